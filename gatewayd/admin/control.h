@@ -1,0 +1,19 @@
+/* The control socket, which gatewayctl talks to. */
+#pragma once
+
+#include "report/status.h"
+
+struct control_socket;
+
+/* Reloads the configuration now. False, with `mistakes`, if the old one runs on. */
+typedef bool reload_fn(void *context, struct mistakes *mistakes);
+
+/*
+ * Replaces a stale socket, but not that of a running gateway. `gateway` must outlive it.
+ * NULL, with errno set (EADDRINUSE for a running gateway), if it cannot be made.
+ */
+struct control_socket *control_socket_new(struct event_base *loop, const char *path,
+                                          const struct gateway *gateway, reload_fn *reload,
+                                          void *context);
+/* Closes its connections and removes the socket. Takes NULL too. */
+void control_socket_free(struct control_socket *control);

@@ -1,0 +1,104 @@
+#include "base/ip.h"
+
+#include "base/util.h"
+
+#include <arpa/inet.h>
+#include <string.h>
+
+enum {
+    V4_AT = 12,
+    V4_PREFIX_BITS = 96,
+    LOCAL_KIND_AT = 11,
+    LOCAL_PREFIX_BITS = 64,
+};
+
+static const struct ip LOOPBACK = {{[10] = 0xFF, 0xFF, 127, 0, 0, 1}};
+static const struct ip LOCAL = {{0x01}};
+
+static bool share_prefix(const struct ip *one, const struct ip *other, unsigned bits)
+{
+    unsigned whole = bits / 8;
+    if (memcmp(one->bytes, other->bytes, whole) != 0)
+        return false;
+    return bits % 8 == 0 || (one->bytes[whole] ^ other->bytes[whole]) >> (8 - bits % 8) == 0;
+}
+
+static bool is_local(const struct ip *ip)
+{
+    return share_prefix(ip, &LOCAL, LOCAL_PREFIX_BITS);
+}
+
+struct ip ip_from_socket(const struct sockaddr *address)
+{
+    struct ip ip = LOOPBACK;
+    const char *bytes = (const char *)address;
+    if (address->sa_family == AF_INET6)
+        memcpy(ip.bytes, bytes + offsetof(struct sockaddr_in6, sin6_addr), sizeof(ip.bytes));
+    else if (address->sa_family == AF_INET)
+        memcpy(ip.bytes + V4_AT, bytes + offsetof(struct sockaddr_in, sin_addr), 4);
+    return ip;
+}
+
+struct ip ip_for_local(enum ip_local kind, uint32_t number)
+{
+    struct ip ip = LOCAL;
+    ip.bytes[LOCAL_KIND_AT] = (uint8_t)kind;
+    number = htonl(number);
+    memcpy(ip.bytes + V4_AT, &number, sizeof(number));
+    return ip;
+}
+
+bool ip_parse(const char *text, struct ip *ip)
+{
+    *ip = LOOPBACK;
+    return inet_pton(AF_INET, text, ip->bytes + V4_AT) == 1 ||
+           inet_pton(AF_INET6, text, ip->bytes) == 1;
+}
+
+bool ip_equal(const struct ip *one, const struct ip *other)
+{
+    return memcmp(one->bytes, other->bytes, sizeof(one->bytes)) == 0;
+}
+
+bool ip_is_v4(const struct ip *ip)
+{
+    return share_prefix(ip, &LOOPBACK, V4_PREFIX_BITS);
+}
+
+struct ip_text ip_numeric(const struct ip *ip)
+{
+    struct ip_text result;
+    if (ip_is_v4(ip))
+        inet_ntop(AF_INET, ip->bytes + V4_AT, result.text, sizeof(result.text));
+    else
+        inet_ntop(AF_INET6, ip->bytes, result.text, sizeof(result.text));
+    return result;
+}
+
+struct ip_text ip_text(const struct ip *ip)
+{
+    if (!is_local(ip))
+        return ip_numeric(ip);
+    if (ip->bytes[LOCAL_KIND_AT] == IP_SERIAL_MASTER)
+        return (struct ip_text){"serial master"};
+    return (struct ip_text){"gatewayctl"};
+}
+
+bool ip_blocks_contain(const struct ip_blocks *blocks, const struct ip *ip)
+{
+    if (is_local(ip))
+        ip = &LOOPBACK;
+    for (size_t i = 0; i < blocks->count; i++)
+        if (share_prefix(&blocks->items[i].base, ip, blocks->items[i].bits))
+            return true;
+    return blocks->count == 0;
+}
+
+bool ip_blocks_overlap(const struct ip_blocks *one, const struct ip_blocks *other)
+{
+    for (const struct ip_block *a = one->items; a < one->items + one->count; a++)
+        for (const struct ip_block *b = other->items; b < other->items + other->count; b++)
+            if (share_prefix(&a->base, &b->base, MIN(a->bits, b->bits)))
+                return true;
+    return one->count == 0 || other->count == 0;
+}

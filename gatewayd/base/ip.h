@@ -1,0 +1,50 @@
+/* Client addresses. IPv4 is held as ::ffff:a.b.c.d, so one rule fits both kinds of socket. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct sockaddr;
+
+struct ip {
+    uint8_t bytes[16];
+};
+
+/* Returned by value, so that `ip_text(&ip).text` can stand among a call's arguments. */
+struct ip_text {
+    char text[46];
+};
+
+/* Clients that have no address get one from the discard prefix 100::/64 (RFC 6666). */
+enum ip_local {
+    IP_SERIAL_MASTER = 1,
+    IP_CONTROL_SOCKET = 2,
+};
+
+enum {
+    IP_BLOCKS_MAX = 32
+};
+
+struct ip_blocks {
+    size_t count; /* 0 stands for every address */
+    struct ip_block {
+        struct ip base;
+        uint8_t bits; /* of all 128, so an IPv4 /24 is 120 */
+    } items[IP_BLOCKS_MAX];
+};
+
+struct ip ip_from_socket(const struct sockaddr *address);
+struct ip ip_for_local(enum ip_local kind, uint32_t number);
+bool ip_parse(const char *text, struct ip *ip);
+bool ip_equal(const struct ip *one, const struct ip *other);
+bool ip_is_v4(const struct ip *ip);
+
+/* For people: a local client is "serial master" or "gatewayctl". */
+struct ip_text ip_text(const struct ip *ip);
+/* What ip_parse() reads back. */
+struct ip_text ip_numeric(const struct ip *ip);
+
+/* A local client counts as 127.0.0.1. */
+bool ip_blocks_contain(const struct ip_blocks *blocks, const struct ip *ip);
+bool ip_blocks_overlap(const struct ip_blocks *one, const struct ip_blocks *other);

@@ -1,0 +1,95 @@
+/* Modbus PDUs (Modbus Application Protocol 1.1b3): what they ask for, and how to build them. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    PDU_MAX = 253
+};
+
+struct pdu {
+    uint8_t length; /* at least 1: the function code */
+    uint8_t bytes[PDU_MAX];
+};
+
+enum function {
+    FUNCTION_READ_COILS = 1,
+    FUNCTION_READ_INPUTS = 2,
+    FUNCTION_READ_HOLDING = 3,
+    FUNCTION_READ_INPUT_REGISTERS = 4,
+    FUNCTION_WRITE_COIL = 5,
+    FUNCTION_WRITE_REGISTER = 6,
+    FUNCTION_DIAGNOSTICS = 8,
+    FUNCTION_WRITE_COILS = 15,
+    FUNCTION_WRITE_REGISTERS = 16,
+    FUNCTION_MASK_WRITE = 22,
+    FUNCTION_READ_WRITE = 23,
+    FUNCTION_READ_FIFO = 24,
+    /* Free for any vendor. They have a known form only where `long_functions` says so. */
+    FUNCTION_READ_LONG = 100,
+    FUNCTION_WRITE_LONG = 101,
+};
+
+enum exception {
+    EXCEPTION_FUNCTION = 0x01,
+    EXCEPTION_ADDRESS = 0x02,
+    EXCEPTION_VALUE = 0x03,
+    EXCEPTION_FAILURE = 0x04,
+    EXCEPTION_BUSY = 0x06,
+    EXCEPTION_NO_PATH = 0x0A,
+    EXCEPTION_NO_REPLY = 0x0B,
+};
+
+struct span {
+    uint16_t address;
+    uint16_t count; /* 0 if there is none */
+};
+
+/* What a request does, as far as its bytes tell. */
+struct pdu_facts {
+    bool known;      /* the function has a known form; if not, the rest is false or empty */
+    bool malformed;  /* wrong length, count or byte count for that form */
+    bool only_reads; /* changes nothing; function 8 only with a sub-function that reads */
+    bool repeatable; /* only reads, and equal requests may share one reply: functions 1 to 4, 100 */
+    bool unanswered; /* function 8, sub-function 4 */
+    bool bits;       /* the spans count coils or inputs, not registers */
+    struct span read, written; /* 2 registers for functions 100 and 101 */
+    uint8_t values_at; /* where the written values start in the PDU; the masks, for function 22 */
+};
+
+struct pdu_facts pdu_examine(const struct pdu *request, bool long_functions);
+
+/*
+ * Whether `reply` answers `request`: its function or that function's exception, a sound length,
+ * what it must echo, and with `strict` the byte count of functions 1 to 4.
+ */
+bool pdu_answers(const struct pdu *reply, const struct pdu *request, bool strict,
+                 bool long_functions);
+
+struct pdu pdu_read(enum function function, uint16_t address, uint16_t count);
+struct pdu pdu_write_register(uint16_t address, uint16_t value);
+struct pdu pdu_write_registers(uint16_t address, uint16_t count, const uint16_t *values);
+struct pdu pdu_exception(const struct pdu *request, uint8_t code);
+
+/* The reply of functions 3, 4, 23 and 100. */
+struct pdu pdu_registers_reply(const struct pdu *request, uint16_t count, const uint16_t *values);
+/* What a device answers to a well-formed write of function 5, 6, 15, 16, 21, 22 or 101. */
+struct pdu pdu_confirmation(const struct pdu *request);
+
+/* 0 if the reply is no exception. An exception that carries code 0 counts as 04. */
+uint8_t pdu_exception_code(const struct pdu *reply);
+/* In lower-case words; never NULL. */
+const char *pdu_exception_text(uint8_t code);
+
+static inline uint16_t get_be16(const uint8_t *bytes)
+{
+    return (uint16_t)(bytes[0] << 8 | bytes[1]);
+}
+
+static inline void put_be16(uint8_t *bytes, uint16_t value)
+{
+    bytes[0] = (uint8_t)(value >> 8);
+    bytes[1] = (uint8_t)value;
+}

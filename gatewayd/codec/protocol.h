@@ -1,0 +1,101 @@
+/*
+ * The protocols, each as a table of four pure operations: a master's two and a server's two.
+ * Lines, listeners and the simulator know a protocol by this table alone.
+ */
+#pragma once
+
+#include "codec/access.h"
+#include "codec/pdu.h"
+
+enum form {
+    FORM_PDU,
+    FORM_ACCESS,
+};
+
+/* A request or a reply, without its framing. */
+struct message {
+    enum form form;
+    union {
+        struct pdu pdu;
+        struct access access;
+    };
+};
+
+bool message_equal(const struct message *one, const struct message *other);
+/* An exception, or an access with an error. */
+bool message_is_error(const struct message *reply);
+/* The error reply to `request`: `exception` on Modbus, `cause` on VABus. */
+struct message message_error(const struct message *request, uint8_t exception, uint16_t cause);
+
+/* What the framing says about a message. */
+struct envelope {
+    uint8_t unit; /* on VABus/TCP the SYS byte as sent; on serial VABus 0 is the broadcast */
+    uint8_t node; /* serial VABus: the System Bus node behind that address */
+    uint16_t transaction;
+};
+
+/* A request as a master sends it, with what it takes to know its reply. */
+struct call {
+    struct envelope envelope;
+    struct message request;
+    bool strict;
+    bool long_functions;
+};
+
+enum sight {
+    SIGHT_INCOMPLETE, /* may become a frame: come back with more bytes, or with `ended` */
+    SIGHT_NOISE,      /* bytes that start no frame */
+    SIGHT_WANTED,     /* the reply to the call, or a request for a server */
+    SIGHT_REPLY,      /* a well-formed reply that is not wanted */
+    SIGHT_REQUEST,    /* a well-formed request that a master did not send itself */
+    SIGHT_BROKEN,     /* a stream that has lost its framing for good: close it */
+};
+
+/* What stands at the front of some received bytes. */
+struct sighting {
+    enum sight sight;
+    size_t length;            /* bytes to consume; at least 1 unless incomplete */
+    struct envelope envelope; /* of a frame */
+};
+
+enum {
+    FRAME_MAX = 513 /* Modbus ASCII; this many bytes are never incomplete */
+};
+
+/* In both scans `ended` tells that no more bytes belong to these, so nothing is incomplete. */
+struct protocol {
+    const char *name;
+    enum form form;
+    bool serial;       /* on a serial port, not on TCP */
+    bool numbered;     /* replies carry their request's transaction id */
+    bool broadcasts;   /* unit 0 can address every drive */
+    uint8_t max_unit;  /* the highest address of a drive */
+    uint8_t data_bits; /* the default, if serial */
+    uint16_t tcp_port; /* the default, if not */
+    uint8_t closing;   /* a byte that the master sends after each reply, or 0 */
+
+    /* Returns the frame's length, or 0 if this protocol cannot carry the request. */
+    size_t (*put_request)(const struct call *call, uint8_t frame[FRAME_MAX]);
+    /* `call` is NULL while nothing is awaited. `reply` is filled if it is wanted. */
+    struct sighting (*scan_reply)(const struct call *call, const uint8_t *bytes, size_t length,
+                                  bool ended, struct message *reply);
+
+    /* Any unit's request is wanted; other devices' replies on a shared bus are SIGHT_REPLY. */
+    struct sighting (*scan_request)(const uint8_t *bytes, size_t length, bool ended,
+                                    struct message *request);
+    size_t (*put_reply)(const struct envelope *envelope, const struct message *reply,
+                        uint8_t frame[FRAME_MAX]);
+};
+
+extern const struct protocol PROTOCOL_MODBUS_RTU;
+extern const struct protocol PROTOCOL_MODBUS_ASCII;
+extern const struct protocol PROTOCOL_MODBUS_TCP;
+extern const struct protocol PROTOCOL_RTU_OVER_TCP;
+extern const struct protocol PROTOCOL_VABUS;
+extern const struct protocol PROTOCOL_VABUS_TCP;
+
+/* All of them, then NULL. */
+extern const struct protocol *const PROTOCOLS[];
+
+/* By name, ignoring case; NULL if there is none. */
+const struct protocol *protocol_named(const char *name);

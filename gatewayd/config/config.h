@@ -1,0 +1,166 @@
+/*
+ * The checked configuration, with every default filled in and every name resolved.
+ * It never changes: a reload makes a new one. Names are valid UTF-8 without control characters.
+ */
+#pragma once
+
+#include "base/clock.h"
+#include "base/ip.h"
+#include "base/log.h"
+#include "base/ranges.h"
+#include "codec/protocol.h"
+#include "config/mistakes.h"
+#include "config/profile.h"
+
+#include <sys/socket.h>
+
+#define DEFAULT_CONTROL_SOCKET "/run/gatewayd/control"
+
+enum {
+    NAME_SIZE = 64, /* of a section's name, with its NUL */
+    UNITS = 256,
+};
+
+enum rs485 {
+    RS485_KEEP,
+    RS485_ON,
+    RS485_INVERTED,
+};
+
+struct serial_config {
+    const char *device; /* NULL if this is no serial port */
+    unsigned baud;
+    uint8_t data_bits, stop_bits;
+    char parity; /* 'N', 'E' or 'O' */
+    enum rs485 rs485;
+    bool echo;
+    usec_t gap; /* never below t3.5 or a declared drive's `min_gap_us`; on TCP 0 unless stated */
+    usec_t stall;
+};
+
+/* How long `bytes` take on the wire, rounded up; 0 if this is no serial port. */
+usec_t serial_wire_time(const struct serial_config *serial, size_t bytes);
+/* Whether an open port can stay as it is: device, baud, format and rs485. */
+bool serial_same_port(const struct serial_config *one, const struct serial_config *other);
+
+struct endpoint {
+    const char *text; /* `address:port`; NULL if there is none */
+    struct sockaddr_storage address;
+    socklen_t length;
+};
+
+struct line_config {
+    const char *name;
+    const struct protocol *protocol;
+    struct serial_config serial;
+    const char *host; /* of `connect`, without brackets; NULL on a serial line */
+    uint16_t port;
+    usec_t timeout, turnaround, max_wait;
+    unsigned retries, offline_after;
+    bool retry_writes, strict;
+    /* The profile of a drive without a section, by unit. Never NULL. */
+    const struct profile *undeclared[UNITS];
+    bool routed[UNITS]; /* some route leads to that unit */
+};
+
+struct drive_config {
+    const char *name; /* NULL for a drive without a section */
+    const struct line_config *line;
+    uint8_t unit, node;
+    const struct profile *profile;
+    const struct control *control; /* NULL if its commands are not known */
+    usec_t timeout;
+    struct ip_blocks controllers;
+    int32_t full_scale, zero_scale; /* 0.01 Hz; `full_scale` is 0 if it was not given */
+    enum byte_order byte_order;
+    int32_t channel, channel_value; /* wire addresses (location - 1), or NO_ADDRESS */
+    bool has_password;
+    uint32_t password; /* its first character in the lowest byte */
+};
+
+enum view {
+    VIEW_NATIVE,
+    VIEW_AGILE,
+    VIEW_COMMON,
+};
+
+enum on_loss {
+    ON_LOSS_COAST,
+    ON_LOSS_STOP,
+    ON_LOSS_QUICK_STOP,
+    ON_LOSS_NONE,
+    ON_LOSSES
+};
+
+/* As `on_loss =` spells them. */
+extern const char *const ON_LOSS_NAMES[ON_LOSSES];
+
+/* How a route's requests are treated on their way to the drive. Zeroed, it changes nothing. */
+struct rules {
+    enum view view;
+    uint8_t dataset_offset;
+    bool writes_to_ram;
+    bool high_priority;
+    usec_t cache;    /* 0 is off */
+    usec_t watchdog; /* 0 is off; it has no effect on a drive whose commands are not known */
+    enum on_loss on_loss;
+};
+
+struct listen_config;
+
+struct route_config {
+    const char *name;
+    const struct listen_config *listen;
+    struct ranges numbers; /* units, or SYS nodes */
+    struct ip_blocks from;
+    const struct drive_config *drive; /* NULL on a route to a line */
+    const struct line_config *line;   /* never NULL */
+    int shift;                        /* on a route to a line: unit = number + shift */
+    bool broadcasts;                  /* number 0 is a broadcast on that line */
+    struct rules rules;
+    bool read_only;
+    struct ranges writable; /* empty: everything */
+    const char *role;       /* NULL: any */
+};
+
+struct listen_config {
+    const char *name;
+    const struct protocol *protocol;
+    struct endpoint bind;
+    struct serial_config serial;
+    struct ip_blocks allow;
+    unsigned max_clients;
+    const char *certificate, *key, *client_ca; /* absolute paths; all three, or none */
+    size_t route_count;
+    const struct route_config *const *routes;
+};
+
+struct config {
+    const char *path;
+    const char *control_socket;
+    bool control_socket_stated;
+    enum log_level log_level;
+    bool keep_on_shutdown;
+    struct endpoint http;
+
+    size_t listen_count, line_count, drive_count, route_count;
+    const struct listen_config *listens;
+    const struct line_config *lines;
+    const struct drive_config *drives;
+    const struct route_config *routes;
+};
+
+/* Opens only this file and its profiles. NULL if it added errors to `mistakes`. */
+const struct config *config_load(const char *path, struct mistakes *mistakes);
+
+/* A configuration is freed with its last holder; config_load() returns it held once. */
+const struct config *config_hold(const struct config *config);
+void config_release(const struct config *config);
+
+/* NULL if there is none. */
+const struct listen_config *config_listen(const struct config *config, const char *name);
+const struct line_config *config_line(const struct config *config, const char *name);
+
+/* The drive at an address of one of its lines: its section, or else the defaults. */
+struct drive_config config_drive_at(const struct config *config, const struct line_config *line,
+                                    uint8_t unit, uint8_t node);

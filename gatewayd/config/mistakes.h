@@ -1,0 +1,30 @@
+/* What is wrong with a file, collected so that the user sees all of it at once. */
+#pragma once
+
+#include "base/util.h"
+
+#include <stdbool.h>
+
+enum {
+    MISTAKES_MAX = 100 /* more are counted, but not kept */
+};
+
+/* Starts zeroed. */
+struct mistakes {
+    size_t errors; /* all of them, also those that were not kept */
+    size_t count;
+    struct mistake {
+        bool warning;
+        char *text; /* `FILE:LINE: cause`, or `FILE:LINE: warning: cause`, in valid UTF-8 */
+    } items[MISTAKES_MAX];
+};
+
+/* `line` is 0 for what concerns the whole file. */
+void mistakes_add(struct mistakes *mistakes, const char *file, unsigned line, const char *format,
+                  ...) PRINTF_LIKE(4, 5);
+void mistakes_warn(struct mistakes *mistakes, const char *file, unsigned line, const char *format,
+                   ...) PRINTF_LIKE(4, 5);
+
+/* To standard error, one a line. */
+void mistakes_print(const struct mistakes *mistakes);
+void mistakes_clear(struct mistakes *mistakes);

@@ -1,0 +1,54 @@
+/* A drive as clients see it: it takes orders in either form, whatever its line speaks. */
+#pragma once
+
+#include "drive/failsafe.h"
+#include "drive/order.h"
+#include "line/line.h"
+
+struct drive;
+struct task;
+
+/*
+ * Carries out a copy of `order`, which must be well-formed. `done` runs once, and may run before
+ * this returns. `*handle` names the task until just before that, and is NULL from then on.
+ */
+void drive_submit(struct drive *drive, const struct order *order, struct task **handle,
+                  answer_fn *done, void *context);
+
+/*
+ * The client is gone: `done` will not run, and the handle is cleared. What was not sent is
+ * dropped, except a stop for an armed drive. Takes NULL too.
+ */
+void drive_cancel(struct task *task);
+
+/* A sign of life from `client` that needs nothing from the drive. */
+void drive_feed(struct drive *drive, const struct ip *client);
+
+enum {
+    SEEN_VALUES_MAX = 16
+};
+
+/* A value that passed through for a listed parameter, as it would travel on VABus. */
+struct seen_value {
+    usec_t at;
+    uint32_t bits;
+    uint16_t number;
+    uint8_t dataset;
+    bool written;
+};
+
+/* What status and metrics show. */
+struct drive_facts {
+    uint64_t counters[DRIVE_COUNTERS];
+    uint64_t failures[FAILURES];
+    size_t seen_count;
+    struct seen_value seen[SEEN_VALUES_MAX]; /* the oldest gives way */
+};
+
+/* Its section's name, or `LINE:UNIT`, or `LINE:broadcast`. */
+const char *drive_name(const struct drive *drive);
+const struct drive_config *drive_config(const struct drive *drive);
+const struct drive_facts *drive_facts(const struct drive *drive);
+const struct station *drive_station(const struct drive *drive);
+const struct failsafe *drive_failsafe(const struct drive *drive);
+struct line *drive_line(const struct drive *drive);

@@ -1,0 +1,48 @@
+/* What a line knows about one address on it. Read-only outside this folder. */
+#pragma once
+
+#include "base/counters.h"
+#include "codec/protocol.h"
+
+enum presence {
+    PRESENCE_UNKNOWN,
+    PRESENCE_ONLINE,
+    PRESENCE_OFFLINE,
+};
+
+/* What the line carried in place of a reply. Later ones tell more. */
+enum symptom {
+    SYMPTOM_NONE,
+    SYMPTOM_SILENCE,
+    SYMPTOM_ECHO,         /* only the request itself, although `echo` is off */
+    SYMPTOM_GARBAGE,      /* bytes, but no frame */
+    SYMPTOM_WRONG_REPLY,  /* a frame that does not fit the request */
+    SYMPTOM_OTHER_MASTER, /* a request that the gateway did not send */
+    SYMPTOM_LATE,         /* the reply, after the timeout */
+};
+
+struct job;
+struct cache;
+
+struct station {
+    uint8_t unit, node;
+    bool broadcast; /* not an address: it stands for all of them */
+
+    enum presence presence;
+    unsigned unanswered;  /* requests in a row */
+    enum symptom symptom; /* of the latest transmission; SYMPTOM_NONE if that was answered */
+    usec_t replied_at;    /* LONG_AGO if it never has, as for the moments below */
+    usec_t late_at;       /* when a late reply was last seen */
+    usec_t late_delay;    /* from the end of its request to that reply */
+    struct histogram reply_times; /* from a request's first byte to its reply's last */
+
+    usec_t asked_at, probed_at;
+    usec_t sent_at;      /* the end of its latest transmission */
+    usec_t paused_until; /* the late-reply rule */
+    bool silent;         /* the latest transmission timed out */
+    struct message last_request;
+    struct job *holder; /* the job that has it to itself */
+    unsigned writers;   /* queued jobs that write to it */
+    struct cache *cache;
+    struct station *next;
+};

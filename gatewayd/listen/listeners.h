@@ -1,0 +1,45 @@
+/* All listeners of the running gateway, with their clients. */
+#pragma once
+
+#include "drive/plant.h"
+
+struct listeners;
+
+/* Takes over the sockets that systemd passed. Listens nowhere yet. NULL when out of memory. */
+struct listeners *listeners_new(struct event_base *loop, struct plant *plant);
+/* Closes every connection and cancels its request. */
+void listeners_free(struct listeners *listeners);
+
+/*
+ * Configuring has two steps, so that a reload can fail without a trace. The first binds what is
+ * new and loads certificates; if it returns false, `mistakes` says why and nothing has changed.
+ * After true, either commit, which cannot fail, or abandon. Commit holds on to `config`.
+ */
+bool listeners_prepare(struct listeners *listeners, const struct config *config,
+                       struct mistakes *mistakes);
+void listeners_commit(struct listeners *listeners);
+void listeners_abandon(struct listeners *listeners);
+
+struct listener_facts {
+    const struct listen_config *config;
+    uint64_t counters[LISTEN_COUNTERS];
+    uint64_t failures[FAILURES]; /* of all its requests, routed or not */
+    size_t client_count;
+    const char *problem; /* why a serial listener's port is down, or "" */
+};
+
+struct client_facts {
+    struct ip ip;
+    uint16_t port;
+    const char *role; /* NULL if it has none; valid UTF-8 */
+    usec_t connected_at;
+    usec_t active_at; /* its latest request, or LONG_AGO */
+    uint64_t requests, errors;
+};
+
+/* In the order of the configuration. Valid until the loop runs again. */
+size_t listeners_count(const struct listeners *listeners);
+struct listener_facts listeners_facts(const struct listeners *listeners, size_t index);
+void listeners_visit_clients(const struct listeners *listeners, size_t index,
+                             void (*visit)(void *context, const struct client_facts *client),
+                             void *context);

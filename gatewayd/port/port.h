@@ -1,0 +1,46 @@
+/*
+ * A byte stream that keeps itself open: a serial port, or a TCP connection to a drive.
+ * It reopens with a back-off of at most 2 s, logs its changes of state, and never waits.
+ * Unit tests link a port of their own in place of this one.
+ */
+#pragma once
+
+#include "config/config.h"
+
+struct event_base;
+struct port;
+
+enum port_state {
+    PORT_OPENING, /* requests wait: no attempt has failed since it was last up */
+    PORT_UP,
+    PORT_DOWN, /* the last attempt failed; it stays down during the next ones */
+};
+
+/* These run from the loop, never inside a call to the port. They may not free the port. */
+struct port_events {
+    /* `at` was read from the clock after the bytes were read from the port. */
+    void (*received)(void *context, const uint8_t *bytes, size_t length, usec_t at);
+    /* The state has changed, or a stream that was up is gone and another has begun. */
+    void (*changed)(void *context);
+    void *context;
+};
+
+/*
+ * `owner` opens its log lines: "line hall". All arguments are copied. A serial port has had its
+ * first attempt when this returns. NULL only when out of memory.
+ */
+struct port *port_new_serial(struct event_base *loop, const char *owner,
+                             const struct serial_config *serial, struct port_events events);
+struct port *port_new_tcp(struct event_base *loop, const char *owner, const char *host,
+                          uint16_t number, struct port_events events);
+void port_free(struct port *port);
+
+enum port_state port_state(const struct port *port);
+/* Why it is down and what to try, in words; "" otherwise. */
+const char *port_problem(const struct port *port);
+
+/* Writes a whole frame at once. If it cannot, the port reopens and this returns false. */
+bool port_send(struct port *port, const uint8_t *bytes, size_t length);
+
+/* Drops the stream with all that is in it, and opens a fresh one. It is opening on return. */
+void port_reopen(struct port *port);

@@ -1,0 +1,12 @@
+/* The read-only web server: the page, /status.json and /metrics. */
+#pragma once
+
+#include "report/status.h"
+
+struct http;
+
+/* `gateway` must outlive it. NULL, with the reason in `mistakes`, if it cannot listen. */
+struct http *http_new(struct event_base *loop, const struct config *config,
+                      const struct gateway *gateway, struct mistakes *mistakes);
+/* Takes NULL too. */
+void http_free(struct http *http);
