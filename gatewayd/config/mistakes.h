@@ -13,13 +13,18 @@ enum {
 struct mistakes {
     size_t errors; /* all of them, also those that were not kept */
     size_t count;
+    size_t dropped; /* errors and warnings that were not kept */
     struct mistake {
         bool warning;
+        unsigned line;
         char *text; /* `FILE:LINE: cause`, or `FILE:LINE: warning: cause`, in valid UTF-8 */
     } items[MISTAKES_MAX];
 };
 
-/* `line` is 0 for what concerns the whole file. */
+/*
+ * `line` is 0 for what concerns the whole file. The mistakes of one file are kept in the order of
+ * their lines, and a repeat is kept once. In a full list an error takes a warning's place.
+ */
 void mistakes_add(struct mistakes *mistakes, const char *file, unsigned line, const char *format,
                   ...) PRINTF_LIKE(4, 5);
 void mistakes_warn(struct mistakes *mistakes, const char *file, unsigned line, const char *format,

@@ -1,0 +1,345 @@
+/*
+ * inih tells keys from values. It cuts lines at 199 bytes, joins indented ones, passes over empty
+ * sections and reports only its first error, so the reader here hands it one clean line at a time
+ * and takes each value from the uncut line.
+ */
+#include "config/ini.h"
+
+#include "config/text.h"
+
+#include <errno.h>
+#include <ini.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The strings point into `text`, and all sections' entries stand in one array. */
+struct document {
+    struct ini public;
+    char *text;
+    struct ini_section *sections;
+    struct ini_entry *entries;
+    char path[];
+};
+
+struct reader {
+    struct document *document;
+    struct mistakes *mistakes;
+    char *next, *end;
+    char line_end;
+    unsigned line;
+    char *pending; /* the line that inih was given, until it finds a key in it */
+    size_t entry_count;
+    struct ini_section *section; /* NULL before the first */
+    bool skipping;               /* after a bad header, whose keys would only add noise */
+};
+
+#define REFUSE(reader, ...)                                                                        \
+    mistakes_add((reader)->mistakes, (reader)->document->path, (reader)->line, __VA_ARGS__)
+
+/* Stands for a NUL in the file, which may only be in a comment. */
+static const char NUL_STAND_IN = '\x01';
+
+/* What word processors and web pages put in place of a space or of nothing. */
+static const char *const BLANKS[] = {"\t", "\f", "\u00A0", "\u200B", "\uFEFF"};
+
+static const struct quotes {
+    const char *open, *close;
+} QUOTES[] = {{"\"", "\""}, {"'", "'"}, {"“", "”"}, {"„", "“"}, {"‘", "’"}};
+
+static bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
+static void plain_spaces(char *line)
+{
+    char *out = line;
+    while (*line) {
+        size_t blank = 0;
+        while (blank < COUNT_OF(BLANKS) && !starts_with(line, BLANKS[blank]))
+            blank++;
+        if (blank < COUNT_OF(BLANKS)) {
+            line += strlen(BLANKS[blank]);
+            *out++ = ' ';
+        } else {
+            *out++ = *line++;
+        }
+    }
+    *out = '\0';
+}
+
+static char *trim(char *text)
+{
+    text += strspn(text, " ");
+    size_t length = strlen(text);
+    while (length && strchr(" \r\n\x1A", text[length - 1])) /* 1A ends a DOS file */
+        length--;
+    text[length] = '\0';
+    return text;
+}
+
+static bool is_blank_or_comment(const char *text)
+{
+    return strchr(";#", text[strspn(text, " ")]) != NULL;
+}
+
+/* Cuts off a comment and quotes. NULL if the quotes do not enclose the whole value. */
+static char *bare_value(char *value)
+{
+    char *start = value + strspn(value, " ");
+    for (const struct quotes *quotes = QUOTES; quotes < QUOTES + COUNT_OF(QUOTES); quotes++) {
+        if (!starts_with(start, quotes->open))
+            continue;
+        start += strlen(quotes->open);
+        char *close = strstr(start, quotes->close);
+        if (!close || !is_blank_or_comment(close + strlen(quotes->close)))
+            return NULL;
+        *close = '\0';
+        return start;
+    }
+    for (char *at = value; *at; at++)
+        if (at[0] == ' ' && (at[1] == ';' || at[1] == '#'))
+            at[1] = '\0';
+    return trim(value);
+}
+
+static bool check_text(struct reader *reader, const char *text)
+{
+    while (text_printable(text))
+        text += text_printable(text);
+    if (*text)
+        REFUSE(reader, "this line has a control character or is not UTF-8; save the file as UTF-8");
+    return !*text;
+}
+
+static bool add_section(struct reader *reader, char *line)
+{
+    char *close = strchr(line, ']');
+    if (!close || !is_blank_or_comment(close + 1)) {
+        REFUSE(reader, "a section starts with [kind name] on a line of its own");
+        return false;
+    }
+    *close = '\0';
+    char *kind = trim(line + 1);
+    char *rest = strchrnul(kind, ' ');
+    if (*rest)
+        *rest++ = '\0';
+    char *name = bare_value(rest);
+    if (!name)
+        REFUSE(reader, "the quotes must enclose the section's whole name");
+    if (!name || !check_text(reader, kind) || !check_text(reader, name))
+        return false;
+
+    struct document *document = reader->document;
+    const struct ini_section *earlier = ini_section(&document->public, kind, name);
+    if (earlier) {
+        REFUSE(reader, "[%s%s%s] is already on line %u; join the two, or rename one", kind,
+               *name ? " " : "", name, earlier->line);
+        return false;
+    }
+    if (document->public.section_count == INI_SECTIONS_MAX) {
+        REFUSE(reader, "a file may have %d sections at most", INI_SECTIONS_MAX);
+        reader->next = reader->end;
+        return false;
+    }
+    reader->section = &document->sections[document->public.section_count++];
+    *reader->section = (struct ini_section){
+        kind, name, document->path, reader->line, 0, document->entries + reader->entry_count};
+    return true;
+}
+
+static void add_entry(struct reader *reader, const char *key, const char *value)
+{
+    int word = (int)strcspn(key, " "); /* what follows may be a value that lost its = */
+    struct ini_section *section = reader->section;
+    const struct ini_entry *earlier = section ? ini_entry(section, key) : NULL;
+    if (!section) {
+        REFUSE(reader, "%.*s stands before the first [section]", word, key);
+    } else if (!value) {
+        REFUSE(reader, "%.*s: the quotes must enclose the whole value", word, key);
+    } else if (earlier) {
+        REFUSE(reader, "%.*s is already on line %u; keep one of the two", word, key, earlier->line);
+    } else if (section->entry_count == INI_ENTRIES_MAX) {
+        REFUSE(reader, "a section may have %d keys at most", INI_ENTRIES_MAX);
+        reader->skipping = true;
+    } else if (check_text(reader, key) && check_text(reader, value)) {
+        reader->document->entries[reader->entry_count++] =
+            (struct ini_entry){key, value, section->file, reader->line};
+        section->entry_count++;
+    }
+}
+
+static int on_key(void *user, const char *section, const char *key, const char *cut_value)
+{
+    (void)section;
+    (void)cut_value;
+    struct reader *reader = user;
+    char *line = reader->pending;
+    char *separator = strpbrk(line, "=:");
+    /* In `bind 0.0.0.0:502` the colon is part of a value. */
+    if (!separator || !*key || (*separator == ':' && strchr(key, ' ')))
+        return 0;
+    reader->pending = NULL;
+    *separator = '\0';
+    add_entry(reader, trim(line), bare_value(separator + 1));
+    return 1;
+}
+
+static void refuse_pending(struct reader *reader)
+{
+    const char *line = reader->pending;
+    reader->pending = NULL;
+    int word = (int)strspn(line, "abcdefghijklmnopqrstuvwxyz_");
+    if (word && word < 32 && line[word] == ' ')
+        REFUSE(reader, "the = after %.*s is missing; write %.*s = VALUE", word, line, word, line);
+    else
+        REFUSE(reader, "expected key = value, a [section], or a comment that starts with ; or #");
+}
+
+static char *take_line(struct reader *reader)
+{
+    char *line = reader->next;
+    char *end = strchrnul(line, reader->line_end);
+    *end = '\0';
+    reader->next = end + 1;
+    reader->line++;
+    plain_spaces(line);
+    return trim(line);
+}
+
+static char *next_key_line(char *buffer, int size, void *user)
+{
+    struct reader *reader = user;
+    if (reader->pending)
+        refuse_pending(reader);
+    while (reader->next < reader->end) {
+        char *line = take_line(reader);
+        if (*line == '[') {
+            reader->skipping = !add_section(reader, line);
+        } else if (!is_blank_or_comment(line) && !reader->skipping) {
+            reader->pending = line;
+            /* Never a full buffer, which a later inih takes for the start of a longer line. */
+            snprintf(buffer, (size_t)size - 1, "%s", line + strspn(line, "\v\r\n ["));
+            return buffer;
+        }
+    }
+    return NULL;
+}
+
+static size_t count_of(const char *text, const char *characters)
+{
+    size_t count = 0;
+    for (; (text = strpbrk(text, characters)); text++)
+        count++;
+    return count;
+}
+
+static struct document *document_new(const char *path, const void *bytes, size_t *size)
+{
+    struct document *document = calloc(1, sizeof(*document) + strlen(path) + 1);
+    if (!document)
+        return NULL;
+    memcpy(document->path, path, strlen(path) + 1);
+    char *text = document->text = text_decode(bytes, size);
+    if (text) {
+        for (size_t i = 0; i < *size; i++)
+            if (!text[i])
+                text[i] = NUL_STAND_IN;
+        document->sections = calloc(count_of(text, "[") + 1, sizeof(*document->sections));
+        document->entries = calloc(count_of(text, "=:") + 1, sizeof(*document->entries));
+    }
+    document->public = (struct ini){.path = document->path, .sections = document->sections};
+    if (document->sections && document->entries)
+        return document;
+    ini_free(&document->public);
+    return NULL;
+}
+
+struct ini *ini_from_bytes(const char *path, const void *bytes, size_t size,
+                           struct mistakes *mistakes)
+{
+    if (size > INI_SIZE_MAX) {
+        mistakes_add(mistakes, path, 0, "the file is larger than %d MiB", INI_SIZE_MAX >> 20);
+        return NULL;
+    }
+    struct document *document = document_new(path, bytes, &size);
+    if (!document) {
+        mistakes_add(mistakes, path, 0, "out of memory");
+        return NULL;
+    }
+
+    /* A CR ends lines only where no LF does: in other files it may be a byte of a comment. */
+    char *text = document->text;
+    bool only_cr = strchr(text, '\r') && strcspn(text, "\n") + 1 >= size;
+    struct reader reader = {.document = document,
+                            .mistakes = mistakes,
+                            .next = text,
+                            .end = text + size,
+                            .line_end = only_cr ? '\r' : '\n'};
+    size_t errors = mistakes->errors;
+    if (ini_parse_stream(next_key_line, &reader, on_key, &reader) < 0)
+        mistakes_add(mistakes, path, 0, "out of memory");
+    if (!document->public.section_count && mistakes->errors == errors)
+        mistakes_add(mistakes, path, 1, "the file is empty: it has no [section]");
+    return &document->public;
+}
+
+/* Reads to the end or just past the limit, whatever size the file claims: it may be a pipe. */
+static int read_all(FILE *file, char **bytes, size_t *size)
+{
+    for (size_t room = BUFSIZ; !feof(file) && *size <= INI_SIZE_MAX; room *= 2) {
+        char *larger = realloc(*bytes, room);
+        if (!larger)
+            return ENOMEM;
+        *bytes = larger;
+        *size += fread(larger + *size, 1, room - *size, file);
+        if (ferror(file))
+            return errno;
+    }
+    return 0;
+}
+
+struct ini *ini_load(const char *path, struct mistakes *mistakes)
+{
+    char *bytes = NULL;
+    size_t size = 0;
+    FILE *file = fopen(path, "re");
+    int error = file ? read_all(file, &bytes, &size) : errno;
+    if (file)
+        fclose(file);
+    if (error)
+        mistakes_add(mistakes, path, 0, "cannot be read: %s", strerror(error));
+    struct ini *ini = error ? NULL : ini_from_bytes(path, bytes, size, mistakes);
+    free(bytes);
+    return ini;
+}
+
+void ini_free(struct ini *ini)
+{
+    if (!ini)
+        return;
+    struct document *document = CONTAINER_OF(ini, struct document, public);
+    free(document->entries);
+    free(document->sections);
+    free(document->text);
+    free(document);
+}
+
+const struct ini_section *ini_section(const struct ini *ini, const char *kind, const char *name)
+{
+    for (size_t i = 0; i < ini->section_count; i++) {
+        const struct ini_section *section = &ini->sections[i];
+        if (strcmp(section->name, name) == 0 && strcasecmp(section->kind, kind) == 0)
+            return section;
+    }
+    return NULL;
+}
+
+const struct ini_entry *ini_entry(const struct ini_section *section, const char *key)
+{
+    for (size_t i = 0; i < section->entry_count; i++)
+        if (strcasecmp(section->entries[i].key, key) == 0)
+            return &section->entries[i];
+    return NULL;
+}

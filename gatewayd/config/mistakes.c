@@ -1,0 +1,121 @@
+#include "config/mistakes.h"
+
+#include "config/text.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    CAUSE_SIZE = 1024
+};
+
+static void make_printable(char *text)
+{
+    while (*text) {
+        size_t length = text_printable(text);
+        if (!length)
+            *text = '?';
+        text += MAX(length, 1);
+    }
+}
+
+static char *compose(const char *file, unsigned line, bool warning, const char *cause)
+{
+    char place[16] = "";
+    if (line)
+        snprintf(place, sizeof(place), ":%u", line);
+    char *text = NULL;
+    if (asprintf(&text, "%s%s: %s%s", file, place, warning ? "warning: " : "", cause) < 0)
+        return NULL;
+    make_printable(text);
+    return text;
+}
+
+static bool is_kept(const struct mistakes *mistakes, const char *text)
+{
+    for (size_t i = 0; i < mistakes->count; i++)
+        if (strcmp(mistakes->items[i].text, text) == 0)
+            return true;
+    return false;
+}
+
+static void drop_last_warning(struct mistakes *mistakes)
+{
+    struct mistake *items = mistakes->items;
+    for (size_t i = mistakes->count; i-- > 0;) {
+        if (!items[i].warning)
+            continue;
+        free(items[i].text);
+        memmove(items + i, items + i + 1, (--mistakes->count - i) * sizeof(*items));
+        mistakes->dropped++;
+        return;
+    }
+}
+
+static void insert(struct mistakes *mistakes, struct mistake mistake, size_t file_length)
+{
+    struct mistake *items = mistakes->items;
+    size_t at = 0;
+    while (at < mistakes->count && (items[at].line <= mistake.line ||
+                                    strncmp(items[at].text, mistake.text, file_length + 1) != 0))
+        at++;
+    memmove(items + at + 1, items + at, (mistakes->count++ - at) * sizeof(*items));
+    items[at] = mistake;
+}
+
+static PRINTF_LIKE(5, 0) void add(struct mistakes *mistakes, const char *file, unsigned line,
+                                  bool warning, const char *format, va_list arguments)
+{
+    char cause[CAUSE_SIZE];
+    vsnprintf(cause, sizeof(cause), format, arguments);
+    mistakes->errors += !warning;
+
+    char *text = compose(file, line, warning, cause);
+    if (text && is_kept(mistakes, text)) {
+        free(text);
+        return;
+    }
+    if (mistakes->count == MISTAKES_MAX && !warning)
+        drop_last_warning(mistakes);
+    if (!text || mistakes->count == MISTAKES_MAX) {
+        mistakes->dropped++;
+        free(text);
+        return;
+    }
+    insert(mistakes, (struct mistake){warning, line, text}, strlen(file));
+}
+
+void mistakes_add(struct mistakes *mistakes, const char *file, unsigned line, const char *format,
+                  ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    add(mistakes, file, line, false, format, arguments);
+    va_end(arguments);
+}
+
+void mistakes_warn(struct mistakes *mistakes, const char *file, unsigned line, const char *format,
+                   ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    add(mistakes, file, line, true, format, arguments);
+    va_end(arguments);
+}
+
+void mistakes_print(const struct mistakes *mistakes)
+{
+    for (size_t i = 0; i < mistakes->count; i++)
+        fprintf(stderr, "%s\n", mistakes->items[i].text);
+    if (mistakes->dropped)
+        fprintf(stderr, "... and %zu more\n", mistakes->dropped);
+}
+
+void mistakes_clear(struct mistakes *mistakes)
+{
+    for (size_t i = 0; i < mistakes->count; i++)
+        free(mistakes->items[i].text);
+    *mistakes = (struct mistakes){0};
+}

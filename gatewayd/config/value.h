@@ -1,0 +1,30 @@
+/* The spelling of values. Each function takes a whole text, and is false if that is not one. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/ranges.h"
+
+enum {
+    ITEM_SIZE = 128 /* of an item in a list, with its NUL */
+};
+
+/* Decimal, or hex with `0x`, up to 32 bits. A leading zero is not octal. */
+bool value_number(const char *text, uint32_t *number);
+
+/* A number, maybe with a fraction, and `us`, `ms`, `s` or `min`. */
+bool value_duration(const char *text, usec_t *duration);
+
+/* `50Hz` or `12.25 Hz`, in 0.01 Hz. */
+bool value_frequency(const char *text, int32_t *frequency);
+
+/* `1-8, 12`: at least one number, none above `max`, and at most RANGES_MAX items. */
+bool value_ranges(const char *text, uint16_t max, struct ranges *ranges);
+
+/*
+ * Copies the next item of a list with commas, trimmed, and moves `*rest` on. False at the end.
+ * An item that is too long comes out empty.
+ */
+bool value_next_item(const char **rest, char item[ITEM_SIZE]);
+
+/* Compares names that people type: case is ignored, and `_` or `-` may stand for a space. */
+bool value_same_words(const char *one, const char *other);
