@@ -25,18 +25,20 @@ struct step {
     bool long_functions;
 };
 
+TAILQ_HEAD(jobs, job);
+
 struct job {
-    /* Set by the owner. */
+    /* Set by the owner. Those up to `stops` stay as they are until line_finish(). */
     struct station *station;
-    struct step step;
     enum rank rank;
-    bool writes; /* some step does, so it keeps its order among the drive's writes */
-    bool stops;  /* passes other jobs' writes and holds, and is tried on an offline drive */
+    bool writes;    /* it keeps its order among the drive's writes */
+    bool stops;     /* passes other jobs' writes and holds, and is tried on an offline drive */
+    bool exploring; /* tried on an offline drive, and its silence says nothing about the drive */
+    bool unasked;   /* the gateway's own */
     usec_t timeout;
-    usec_t expires; /* this step is not sent, or sent again, from then on; NEVER for `max_wait` */
+    usec_t expires; /* this step is not sent, or sent again, from then on; may be NEVER */
     usec_t max_age; /* of a cached reply; 0 for none */
     struct ip client;
-    bool unasked; /* the gateway's own */
 
     /* Asked before each transmission. Anything but FAILURE_NONE ends the step with that. */
     enum failure (*sending)(struct job *job);
@@ -47,7 +49,8 @@ struct job {
     void (*done)(struct job *job, enum failure failure, const struct message *reply);
 
     /* The line's; zeroed at first. */
-    TAILQ_ENTRY(job) link;
+    TAILQ_ENTRY(job) link; /* in the order of arrival */
+    TAILQ_ENTRY(job) side; /* among its leader's riders, or the jobs that are ending */
     enum job_state {
         JOB_NEW,
         JOB_WAITING,
@@ -59,7 +62,12 @@ struct job {
     unsigned transmissions; /* of this step */
     bool started;           /* some step has been sent */
     bool probe;
+    bool answered, cached; /* `reply` is set; it is from the cache */
     usec_t deadline, first_sent_at;
     enum failure verdict;
     struct job *leader;
+    struct jobs riders;
+
+    struct step step; /* the owner's; last, so that a walk of the queue touches little memory */
+    struct message reply;
 };

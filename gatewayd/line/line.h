@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/config.h"
+#include "line/exchange.h"
 #include "line/job.h"
 #include "line/load.h"
 #include "port/port.h"
@@ -25,7 +26,7 @@ struct station *line_station(struct line *line, uint8_t unit, uint8_t node, bool
  * for its drive comes between the two. No callback runs before this returns.
  */
 void line_submit(struct line *line, struct job *job, bool hold);
-/* Ends a step that is not on the wire with `failure`; one that is gets no retry. */
+/* Ends a step that is not on the wire with `failure`; one that is gets no retry. Never at once. */
 void line_abort(struct line *line, struct job *job, enum failure failure);
 /* Takes the job off the line, in any state. No callback follows. */
 void line_finish(struct line *line, struct job *job);
@@ -41,17 +42,6 @@ struct line_facts {
 const struct line_config *line_config(const struct line *line);
 const struct line_facts *line_facts(const struct line *line);
 const struct port *line_port(const struct line *line);
-
-enum traffic {
-    TRAFFIC_REQUEST,
-    TRAFFIC_REPLY,
-    TRAFFIC_TIMEOUT, /* without bytes */
-    TRAFFIC_CLOSING, /* the protocol's byte after a reply */
-    TRAFFIC_ECHO,
-    TRAFFIC_NOISE,
-    TRAFFIC_STRAY_REPLY,
-    TRAFFIC_FOREIGN_REQUEST,
-};
 
 /* One thing that happened on the wire. Valid during the call only. */
 struct trace_entry {

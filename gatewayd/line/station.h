@@ -37,12 +37,13 @@ struct station {
     struct histogram reply_times; /* from a request's first byte to its reply's last */
 
     usec_t asked_at, probed_at;
-    usec_t sent_at;      /* the end of its latest transmission */
-    usec_t paused_until; /* the late-reply rule */
-    bool silent;         /* the latest transmission timed out */
-    struct message last_request;
-    struct job *holder; /* the job that has it to itself */
-    unsigned writers;   /* queued jobs that write to it */
+    struct call last_call; /* its latest transmission */
+    usec_t sent_at;        /* when that ended */
+    bool silent;           /* it timed out */
+    usec_t paused_until;   /* the late-reply rule */
+
+    struct job *holder;            /* the job that has it to itself */
+    unsigned jobs, writers, stops; /* in the queue: all, those that write, those that stop */
     struct cache *cache;
     struct station *next;
 };

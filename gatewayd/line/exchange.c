@@ -1,0 +1,191 @@
+#include "line/exchange.h"
+
+#include <string.h>
+
+enum {
+    UART_RUN = 8,      /* a UART holds back about this many bytes before it reports the first */
+    FRAME_BEGUN = 3,   /* fewer bytes than this, on their own, are taken for a glitch */
+    STALLS_REPLY = 20, /* the pauses that a reply may add up to after its timeout */
+    STALLS_STRAY = 2,  /* and those that other traffic may keep the gateway waiting */
+};
+
+void exchange_reset(struct exchange *exchange, const struct line_config *config, usec_t now)
+{
+    *exchange = (struct exchange){.config = config, .heard_at = now, .resting_until = LONG_AGO};
+}
+
+void exchange_configure(struct exchange *exchange, const struct line_config *config)
+{
+    exchange->config = config;
+}
+
+static usec_t wire_time(const struct exchange *exchange, size_t bytes)
+{
+    return serial_wire_time(&exchange->config->serial, bytes);
+}
+
+/* Nothing is lost on TCP, so a pause means nothing where frames state their own length. */
+static bool is_framed_stream(const struct protocol *protocol)
+{
+    return !protocol->serial && (protocol->numbered || protocol->form == FORM_ACCESS);
+}
+
+bool exchange_prepare(struct exchange *exchange, const struct call *call)
+{
+    exchange->call = *call;
+    exchange->echo_open = false;
+    exchange->sent_length = exchange->config->protocol->put_request(call, exchange->sent);
+    return exchange->sent_length > 0;
+}
+
+static void note_sent(struct exchange *exchange, usec_t silence, usec_t now)
+{
+    const struct line_config *config = exchange->config;
+    exchange->began_at = now;
+    exchange->ended_at = now + wire_time(exchange, exchange->sent_length);
+    exchange->resting_until = exchange->ended_at + MAX(silence, config->serial.gap);
+    exchange->echo_open = !is_framed_stream(config->protocol);
+}
+
+void exchange_sent(struct exchange *exchange, usec_t timeout, usec_t now)
+{
+    note_sent(exchange, timeout ? 0 : exchange->config->turnaround, now);
+    exchange->awaiting = timeout > 0;
+    exchange->overdue = false;
+    exchange->deadline = exchange->ended_at + timeout + wire_time(exchange, UART_RUN);
+}
+
+void exchange_close(struct exchange *exchange, usec_t now)
+{
+    exchange->closing_due = false;
+    exchange->sent[0] = exchange->config->protocol->closing;
+    exchange->sent_length = 1;
+    note_sent(exchange, 0, now);
+}
+
+size_t exchange_receive(struct exchange *exchange, const uint8_t *bytes, size_t length, usec_t at)
+{
+    memmove(exchange->buffer, exchange->buffer + exchange->start, exchange->length);
+    exchange->start = 0;
+    if (!exchange->length)
+        exchange->filled_at = at;
+    size_t taken = MIN(length, sizeof(exchange->buffer) - exchange->length);
+    memcpy(exchange->buffer + exchange->length, bytes, taken);
+    exchange->length += taken;
+    exchange->heard_at = at;
+    return taken;
+}
+
+/* When the buffered bytes are all that will come of their frame. */
+static usec_t frame_ends_at(const struct exchange *exchange)
+{
+    const struct line_config *config = exchange->config;
+    usec_t stalled = exchange->heard_at + config->serial.stall + wire_time(exchange, UART_RUN);
+    if (!exchange->awaiting)
+        return is_framed_stream(config->protocol) ? NEVER : stalled;
+    if (is_framed_stream(config->protocol))
+        stalled = MAX(stalled, exchange->deadline);
+    return MIN(stalled, exchange->deadline + wire_time(exchange, FRAME_MAX) +
+                            STALLS_REPLY * config->serial.stall);
+}
+
+static bool take(struct exchange *exchange, enum traffic traffic, size_t length,
+                 struct finding *finding)
+{
+    finding->traffic = traffic;
+    finding->bytes = exchange->buffer + exchange->start;
+    finding->length = length;
+    exchange->start += length;
+    exchange->length -= length;
+    exchange->timely -= MIN(exchange->timely, length);
+    return true;
+}
+
+static bool take_echo(struct exchange *exchange, struct finding *finding)
+{
+    exchange->echo_open = false;
+    exchange->echoes |= exchange->sent_length >= FRAME_BEGUN;
+    return take(exchange, TRAFFIC_ECHO, exchange->sent_length, finding);
+}
+
+static bool take_reply(struct exchange *exchange, size_t length, struct finding *finding)
+{
+    exchange->awaiting = false;
+    exchange->echoes = exchange->echoes && !exchange->echo_open;
+    exchange->echo_open = false;
+    exchange->closing_due = exchange->config->protocol->closing != 0;
+    exchange->resting_until = LONG_AGO; /* the request has left, whatever the baud rate says */
+    return take(exchange, TRAFFIC_REPLY, length, finding);
+}
+
+/* The buffer starts with what was sent, or with as much of it as it holds. */
+static bool starts_like_echo(const struct exchange *exchange)
+{
+    return exchange->echo_open && memcmp(exchange->buffer + exchange->start, exchange->sent,
+                                         MIN(exchange->length, exchange->sent_length)) == 0;
+}
+
+static bool scan(struct exchange *exchange, bool ended, struct finding *finding)
+{
+    const struct line_config *config = exchange->config;
+    bool like_echo = starts_like_echo(exchange);
+    bool whole_echo = like_echo && exchange->length >= exchange->sent_length;
+    bool partial_echo = like_echo && !whole_echo && !ended;
+
+    /* A write's echo is also its valid reply, so where one is expected it is taken first. */
+    if ((config->serial.echo || exchange->echoes) && (whole_echo || partial_echo))
+        return whole_echo && take_echo(exchange, finding);
+
+    struct sighting seen = config->protocol->scan_reply(exchange->awaiting ? &exchange->call : NULL,
+                                                        exchange->buffer + exchange->start,
+                                                        exchange->length, ended, &finding->reply);
+    finding->envelope = seen.envelope;
+    if (seen.sight == SIGHT_WANTED)
+        return take_reply(exchange, seen.length, finding);
+    if (seen.sight == SIGHT_INCOMPLETE || partial_echo)
+        return false;
+    if (whole_echo)
+        return take_echo(exchange, finding);
+    if (seen.sight == SIGHT_REPLY)
+        return take(exchange, TRAFFIC_STRAY_REPLY, seen.length, finding);
+    if (seen.sight == SIGHT_REQUEST)
+        return take(exchange, TRAFFIC_FOREIGN_REQUEST, seen.length, finding);
+    finding->broken = seen.sight == SIGHT_BROKEN;
+    return take(exchange, TRAFFIC_NOISE, finding->broken ? exchange->length : seen.length, finding);
+}
+
+bool exchange_next(struct exchange *exchange, usec_t now, bool flush, struct finding *finding)
+{
+    finding->broken = false;
+    /* Bytes that were read before the timeout was noticed are in time: the loop may be late. */
+    if (exchange->awaiting && !exchange->overdue && now >= exchange->deadline) {
+        exchange->overdue = true;
+        exchange->timely = exchange->length;
+    }
+    if (exchange->length && scan(exchange, flush || now >= frame_ends_at(exchange), finding))
+        return true;
+    if (!exchange->awaiting || !exchange->overdue || exchange->timely)
+        return false;
+    exchange->awaiting = false;
+    return take(exchange, TRAFFIC_TIMEOUT, 0, finding);
+}
+
+usec_t exchange_deadline(const struct exchange *exchange)
+{
+    usec_t timeout = exchange->awaiting && !exchange->overdue ? exchange->deadline : NEVER;
+    return exchange->length ? MIN(timeout, frame_ends_at(exchange)) : timeout;
+}
+
+usec_t exchange_free_at(const struct exchange *exchange)
+{
+    const struct serial_config *serial = &exchange->config->serial;
+    if (exchange->awaiting)
+        return NEVER;
+    usec_t free_at = MAX(exchange->heard_at + serial->gap, exchange->resting_until);
+    if (exchange->length < FRAME_BEGUN)
+        return free_at;
+    /* Someone is in the middle of a frame, whose rest an adapter may be holding back. */
+    usec_t patience =
+        exchange->filled_at + wire_time(exchange, FRAME_MAX) + STALLS_STRAY * serial->stall;
+    return MAX(free_at, MIN(frame_ends_at(exchange), patience));
+}

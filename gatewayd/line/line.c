@@ -1,0 +1,353 @@
+#include "base/timer.h"
+#include "line/cache.h"
+#include "line/line_private.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+void line_count(struct line *line, enum line_counter counter, size_t amount, usec_t now)
+{
+    if (!amount)
+        return;
+    line->facts.counters[counter] += amount;
+    line->facts.counted_at[counter] = now;
+}
+
+void line_trace(struct line *line, struct trace_entry entry)
+{
+    const struct job *job = line->flight.job;
+    if (job) {
+        entry.call = &line->exchange.call;
+        entry.client = job->unasked ? NULL : &job->client;
+        entry.transmission = job->transmissions;
+    }
+    /* Until the next request: an echo or a late reply would give the secret away as well. */
+    if (line->flight.secret) {
+        entry.bytes = NULL;
+        entry.call = NULL;
+        entry.reply = NULL;
+    }
+    struct tap *tap;
+    LIST_FOREACH(tap, &line->taps, link)
+        tap->seen(tap, &entry);
+}
+
+static usec_t expiry_of(const struct job *job)
+{
+    /* Whatever has been sent must not be called unsent, so `max_wait` does not hold for it. */
+    return job->transmissions ? job->expires : MIN(job->expires, job->deadline);
+}
+
+/* Why a waiting job cannot wait on, or FAILURE_NONE. */
+static enum failure obstacle_to(const struct line *line, const struct job *job, usec_t now)
+{
+    if (port_state(line->port) == PORT_DOWN)
+        return FAILURE_LINE_DOWN;
+    if (!health_admits(&line->health, job, now))
+        return FAILURE_OFFLINE;
+    if (now >= expiry_of(job))
+        return job->transmissions ? FAILURE_NO_REPLY : FAILURE_BUSY;
+    return FAILURE_NONE;
+}
+
+static void sweep(struct line *line, usec_t now)
+{
+    line->sweep_at = NEVER;
+    struct job *job;
+    TAILQ_FOREACH(job, &line->queue.jobs, link) {
+        if (job->state != JOB_WAITING)
+            continue;
+        enum failure failure = obstacle_to(line, job, now);
+        if (failure != FAILURE_NONE)
+            queue_end(&line->queue, job, failure, NULL);
+        else
+            line->sweep_at = MIN(line->sweep_at, expiry_of(job));
+    }
+}
+
+static void empty_caches(struct line *line, struct station *written)
+{
+    for (struct station *each = line->health.stations; written->broadcast && each;
+         each = each->next)
+        cache_empty(&each->cache);
+    cache_empty(&written->cache);
+}
+
+static bool put_on_wire(struct line *line, usec_t now)
+{
+    if (port_send(line->port, line->exchange.sent, line->exchange.sent_length))
+        return true;
+    receive_loss(line, now);
+    return false;
+}
+
+static void trace_sent(struct line *line, enum traffic traffic, usec_t now)
+{
+    line_trace(line, (struct trace_entry){.traffic = traffic,
+                                          .at = now,
+                                          .bytes = line->exchange.sent,
+                                          .length = line->exchange.sent_length});
+}
+
+static void note_departure(struct line *line, const struct choice *choice, usec_t now)
+{
+    struct job *job = choice->job;
+    bool unanswered = job->step.unanswered || job->station->broadcast;
+    exchange_sent(&line->exchange, unanswered ? 0 : job->timeout, now);
+    health_sent(&line->health, job, &line->exchange.call, now, line->exchange.ended_at);
+    line_count(line, LINE_TRANSMISSIONS, 1, now);
+    line_count(line, LINE_RETRIES, job->transmissions > 0, now);
+    if (!job->transmissions)
+        job->first_sent_at = now;
+    line_count(line, LINE_MERGED_READS, queue_depart(&line->queue, choice), now);
+    if (job->step.writes)
+        empty_caches(line, job->station);
+    if (job->probe)
+        line->sweep_at = now; /* other requests may have hoped to be this probe */
+
+    line->flight =
+        (struct flight){job, job->station, job->timeout, SYMPTOM_SILENCE, job->step.secret};
+    trace_sent(line, TRAFFIC_REQUEST, now);
+    if (unanswered) {
+        line->flight.job = NULL;
+        load_add(&line->facts.load, now, line->exchange.resting_until);
+        queue_end(&line->queue, job, FAILURE_NONE, NULL);
+    }
+}
+
+static void transmit(struct line *line, const struct choice *choice, usec_t now)
+{
+    struct job *job = choice->job;
+    const struct call call = {
+        .envelope = {job->station->unit, job->station->node, ++line->transaction},
+        .request = job->step.request,
+        .strict = line->config->strict,
+        .long_functions = job->step.long_functions,
+    };
+    enum failure failure = obstacle_to(line, job, now);
+    if (failure != FAILURE_NONE || job->step.turn_only) {
+        queue_end(&line->queue, job, failure, NULL);
+        return;
+    }
+    failure = exchange_prepare(&line->exchange, &call) ? job->sending(job) : FAILURE_UNTRANSLATABLE;
+    if (failure != FAILURE_NONE)
+        queue_end_alone(&line->queue, job, failure);
+    else if (put_on_wire(line, now))
+        note_departure(line, choice, clock_now());
+    else /* part of it may have gone out, so it is not tried again */
+        queue_end(&line->queue, job, FAILURE_LINE_DOWN, NULL);
+}
+
+/* When there may be something to send, or NEVER. */
+static usec_t send_at(const struct line *line)
+{
+    if (port_state(line->port) != PORT_UP)
+        return NEVER;
+    if (line->exchange.closing_due)
+        return exchange_free_at(&line->exchange);
+    return line->queue.length ? MAX(exchange_free_at(&line->exchange), line->choose_at) : NEVER;
+}
+
+static void send_next(struct line *line, usec_t now)
+{
+    if (line->exchange.length) {
+        receive_findings(line, now, true); /* nothing from before a request is its reply */
+    } else if (line->exchange.closing_due) {
+        exchange_close(&line->exchange, now);
+        if (put_on_wire(line, now))
+            trace_sent(line, TRAFFIC_CLOSING, now);
+    } else {
+        struct choice choice = queue_choose(&line->queue, now);
+        if (choice.job)
+            transmit(line, &choice, now);
+        else
+            line->choose_at = choice.retry_at;
+    }
+}
+
+/* Owners are called from here only, where the line is in the middle of nothing. */
+static void report_ended(struct line *line)
+{
+    for (struct job *job; (job = queue_take_ended(&line->queue));)
+        job->done(job, job->verdict, job->answered ? &job->reply : NULL);
+}
+
+static void settle(struct line *line)
+{
+    report_ended(line);
+    if (!line->queue.length)
+        line->sweep_at = NEVER;
+    timer_set(line->timer,
+              MIN(MIN(exchange_deadline(&line->exchange), line->sweep_at), send_at(line)));
+}
+
+static void on_timer(void *context)
+{
+    struct line *line = context;
+    usec_t now = clock_now();
+    receive_findings(line, now, false);
+    if (now >= line->sweep_at)
+        sweep(line, now);
+    /* An owner may follow a step up at once, and must have its say before the next choice. */
+    for (report_ended(line); now >= send_at(line); report_ended(line))
+        send_next(line, now);
+    settle(line);
+}
+
+static void on_received(void *context, const uint8_t *bytes, size_t length, usec_t at)
+{
+    struct line *line = context;
+    for (size_t taken = 0; taken < length && port_state(line->port) == PORT_UP;) {
+        taken += exchange_receive(&line->exchange, bytes + taken, length - taken, at);
+        receive_findings(line, at, false);
+    }
+    settle(line);
+}
+
+static void on_changed(void *context)
+{
+    receive_loss(context, clock_now());
+    settle(context);
+}
+
+struct line *line_new(struct event_base *loop, const struct line_config *config)
+{
+    struct line *line = calloc(1, sizeof(*line));
+    if (!line)
+        return NULL;
+    line->config = config;
+    queue_init(&line->queue);
+    for (size_t i = 0; i < LINE_COUNTERS; i++)
+        line->facts.counted_at[i] = LONG_AGO;
+
+    char owner[sizeof("line ") + NAME_SIZE];
+    snprintf(owner, sizeof(owner), "line %s", config->name);
+    struct port_events events = {on_received, on_changed, line};
+    line->timer = timer_new(loop, on_timer, line);
+    line->port = config->host ? port_new_tcp(loop, owner, config->host, config->port, events)
+                              : port_new_serial(loop, owner, &config->serial, events);
+    if (!line->timer || !line->port) {
+        line_free(line);
+        return NULL;
+    }
+    receive_loss(line, clock_now());
+    return line;
+}
+
+void line_free(struct line *line)
+{
+    while (!LIST_EMPTY(&line->taps)) {
+        struct tap *tap = LIST_FIRST(&line->taps);
+        line_remove_tap(tap);
+        tap->closed(tap);
+    }
+    if (line->port)
+        port_free(line->port);
+    timer_free(line->timer);
+    health_free(&line->health);
+    free(line);
+}
+
+bool line_can_keep(const struct line *line, const struct line_config *config)
+{
+    const struct line_config *old = line->config;
+    if (old->protocol != config->protocol)
+        return false;
+    if (config->host)
+        return strcmp(old->host, config->host) == 0 && old->port == config->port;
+    return serial_same_port(&old->serial, &config->serial);
+}
+
+void line_configure(struct line *line, const struct line_config *config)
+{
+    line->config = config;
+    exchange_configure(&line->exchange, config);
+}
+
+struct station *line_station(struct line *line, uint8_t unit, uint8_t node, bool broadcast)
+{
+    struct station *station = health_find(&line->health, unit, node, broadcast);
+    return station ? station : health_add(&line->health, unit, node, broadcast);
+}
+
+/* A write that waits will make the cache wrong, and the reads behind it must see it. */
+static const struct message *cached_reply(const struct line *line, const struct job *job,
+                                          usec_t now)
+{
+    if (!job->max_age || !job->step.shareable || job->station->writers || line->queue.broadcasts)
+        return NULL;
+    return cache_find(job->station->cache, &job->step.request, now - job->max_age);
+}
+
+static void wake(struct line *line)
+{
+    line->choose_at = LONG_AGO;
+    timer_soon(line->timer);
+}
+
+void line_submit(struct line *line, struct job *job, bool hold)
+{
+    usec_t now = clock_now();
+    queue_enter(&line->queue, job, hold);
+    line->facts.queue_depth = line->queue.length;
+    job->deadline = now + line->config->max_wait;
+    if (!job->exploring)
+        job->station->asked_at = now;
+
+    const struct message *cached = cached_reply(line, job, now);
+    enum failure failure = obstacle_to(line, job, now);
+    if (failure != FAILURE_NONE) {
+        queue_end(&line->queue, job, failure, NULL);
+    } else if (cached) {
+        job->cached = true;
+        line_count(line, LINE_CACHED_READS, 1, now);
+        queue_end(&line->queue, job, FAILURE_NONE, cached);
+    }
+    /* Requests that hope to probe the drive are better told now that a stop has their turn. */
+    line->sweep_at = MIN(line->sweep_at, job->stops ? now : expiry_of(job));
+    wake(line);
+}
+
+void line_abort(struct line *line, struct job *job, enum failure failure)
+{
+    if (job->state == JOB_ON_WIRE)
+        job->verdict = failure;
+    else if (job->state == JOB_WAITING || job->state == JOB_RIDING)
+        queue_end_alone(&line->queue, job, failure);
+    wake(line);
+}
+
+void line_finish(struct line *line, struct job *job)
+{
+    struct job *heir = queue_leave(&line->queue, job);
+    line->facts.queue_depth = line->queue.length;
+    if (line->flight.job == job)
+        line->flight.job = heir;
+    wake(line);
+}
+
+const struct line_config *line_config(const struct line *line)
+{
+    return line->config;
+}
+
+const struct line_facts *line_facts(const struct line *line)
+{
+    return &line->facts;
+}
+
+const struct port *line_port(const struct line *line)
+{
+    return line->port;
+}
+
+void line_add_tap(struct line *line, struct tap *tap)
+{
+    LIST_INSERT_HEAD(&line->taps, tap, link);
+}
+
+void line_remove_tap(struct tap *tap)
+{
+    LIST_REMOVE(tap, link);
+}

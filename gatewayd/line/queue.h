@@ -1,0 +1,46 @@
+/* The jobs of one line, and the policy that picks the next. Pure: no I/O and no clock. */
+#pragma once
+
+#include "line/job.h"
+
+enum {
+    HIGH_IN_A_ROW = 8
+};
+
+/* Bounded by its users: a connection has one job at a time, and a drive one stop of its own. */
+struct queue {
+    struct jobs jobs;   /* in the order of arrival */
+    struct jobs ending; /* whose owners have yet to be told */
+    size_t length;
+    unsigned ranked[RANK_URGENT + 1];
+    unsigned holds, broadcasts;
+    unsigned streak; /* high jobs since another one went */
+};
+
+void queue_init(struct queue *queue);
+
+/* Lets the job's step wait, at the back or in the place that the job has. */
+void queue_enter(struct queue *queue, struct job *job, bool hold);
+/* Takes the job out, in any state. Returns the rider that carries on for it, or NULL. */
+struct job *queue_leave(struct queue *queue, struct job *job);
+
+struct choice {
+    struct job *job; /* NULL if none may go now */
+    enum rank rank;  /* its own, or that of the job that pulled it ahead */
+    usec_t retry_at; /* without a job: when one may go although nothing else changes, or NEVER */
+};
+
+struct choice queue_choose(const struct queue *queue, usec_t now);
+/* The chosen job goes on the wire. Returns how many equal reads have joined it. */
+unsigned queue_depart(struct queue *queue, const struct choice *choice);
+
+/* Ends the step of a job and of its riders. `reply` may be NULL. */
+void queue_end(struct queue *queue, struct job *job, enum failure verdict,
+               const struct message *reply);
+/* Ends the step of this job only: a rider takes its place. */
+void queue_end_alone(struct queue *queue, struct job *job, enum failure verdict);
+/* The riders wait for exchanges of their own. */
+void queue_unload(struct job *job);
+
+/* The next job whose step has ended, now resting; NULL if there is none. */
+struct job *queue_take_ended(struct queue *queue);
