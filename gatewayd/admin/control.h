@@ -1,11 +1,14 @@
-/* The control socket, which gatewayctl talks to. */
+/* The control socket, which gatewayctl talks to. admin/session.h lists its requests. */
 #pragma once
 
 #include "report/status.h"
 
 struct control_socket;
 
-/* Reloads the configuration now. False, with `mistakes`, if the old one runs on. */
+/*
+ * Reloads the configuration now. False, with `mistakes`, if the old one runs on.
+ * It may not free the control socket.
+ */
 typedef bool reload_fn(void *context, struct mistakes *mistakes);
 
 /*
@@ -15,5 +18,8 @@ typedef bool reload_fn(void *context, struct mistakes *mistakes);
 struct control_socket *control_socket_new(struct event_base *loop, const char *path,
                                           const struct gateway *gateway, reload_fn *reload,
                                           void *context);
-/* Closes its connections and removes the socket. Takes NULL too. */
+/*
+ * Closes its connections and removes the socket; the plant must still be there. The stop of a
+ * motor that gatewayctl held is queued, and goes out if the loop runs on. Takes NULL too.
+ */
 void control_socket_free(struct control_socket *control);

@@ -1,0 +1,65 @@
+#include "admin/describe.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    NAMES_MAX = 16 /* in a message */
+};
+
+struct names {
+    size_t count;
+    char text[NAMES_MAX * (NAME_SIZE + sizeof(", ")) + sizeof(" and more")];
+};
+
+json_t *describe_drive(const struct drive_config *drive)
+{
+    return json_pack("{s:s?, s:s, s:i, s:i, s:s, s:s?, s:s?, s:i}", "name", drive->name, "line",
+                     drive->line->name, "unit", drive->unit, "node", drive->node, "profile",
+                     drive->profile->name, "path", drive->profile->path, "control",
+                     drive->control ? drive->control->name : NULL, "byte_order",
+                     (int)drive->byte_order);
+}
+
+json_t *describe_line(const struct config *config, const struct line_config *line)
+{
+    json_t *drives = json_array();
+    for (size_t i = 0; i < config->drive_count; i++) {
+        const struct drive_config *drive = &config->drives[i];
+        if (drive->line == line && json_array_append_new(drives, describe_drive(drive)) < 0) {
+            json_decref(drives);
+            return NULL;
+        }
+    }
+    return json_pack("{s:s, s:s, s:o}", "name", line->name, "protocol", line->protocol->name,
+                     "drives", drives);
+}
+
+static void add_name(struct names *names, const char *name)
+{
+    size_t used = strlen(names->text);
+    if (names->count < NAMES_MAX)
+        snprintf(names->text + used, sizeof(names->text) - used, "%s%s", used ? ", " : "", name);
+    else if (names->count == NAMES_MAX)
+        snprintf(names->text + used, sizeof(names->text) - used, " and more");
+    names->count++;
+}
+
+json_t *describe_missing_drive(const struct config *config, const char *name)
+{
+    struct names names = {0};
+    for (size_t i = 0; i < config->drive_count; i++)
+        add_name(&names, config->drives[i].name);
+    return json_sprintf("there is no drive '%s'; give %s%sLINE:UNIT, such as %s:1", name,
+                        names.text, names.count ? ", or " : "",
+                        config->line_count ? config->lines[0].name : "hall");
+}
+
+json_t *describe_missing_line(const struct config *config, const char *name)
+{
+    struct names names = {0};
+    for (size_t i = 0; i < config->line_count; i++)
+        add_name(&names, config->lines[i].name);
+    return json_sprintf("there is no line '%s'; %s has %s", name, config->path,
+                        names.count ? names.text : "none");
+}

@@ -1,0 +1,313 @@
+#include "admin/session.h"
+
+#include "admin/ask.h"
+#include "admin/describe.h"
+#include "admin/trace.h"
+#include "codec/message_json.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+struct session {
+    struct sessions *all;
+    unsigned slot;
+    /* By slot, so that one command after another is one client, with one index and one cause. */
+    struct ip client;
+    struct plant *plant;
+    struct connection *connection; /* NULL once it is gone, and only the stop is left to do */
+    struct task *task;
+    struct trace *trace;
+    char held[2 * NAME_SIZE]; /* the drive that it may have started, or "" */
+    bool ran;
+};
+
+static void session_free(struct session *session)
+{
+    drive_cancel(session->task);
+    trace_free(session->trace);
+    connection_free(session->connection);
+    session->all->slots[session->slot] = NULL;
+    free(session);
+}
+
+static void refuse(struct session *session, const char *kind, const char *why)
+{
+    connection_refuse(session->connection, kind, json_string(why));
+}
+
+/* Both refuse the request if there is none. */
+static struct drive *find_drive(struct session *session, const char *name)
+{
+    struct drive *drive = plant_drive_named(session->plant, name);
+    if (drive && !drive_station(drive)->broadcast)
+        return drive;
+    connection_refuse(session->connection, "request",
+                      describe_missing_drive(plant_config(session->plant), name));
+    return NULL;
+}
+
+static struct line *find_line(struct session *session, const char *name)
+{
+    struct line *line = plant_line(session->plant, name);
+    if (!line)
+        connection_refuse(session->connection, "request",
+                          describe_missing_line(plant_config(session->plant), name));
+    return line;
+}
+
+static const char *text_in(const json_t *request, const char *key)
+{
+    const char *text = json_string_value(json_object_get(request, key));
+    return text ? text : "";
+}
+
+static struct drive *held_drive(const struct session *session)
+{
+    return *session->held ? plant_drive_named(session->plant, session->held) : NULL;
+}
+
+static void submit(struct session *session, struct drive *drive, struct order order,
+                   answer_fn *done)
+{
+    order.client = session->client;
+    order.arrived = clock_now();
+    drive_submit(drive, &order, &session->task, done, session);
+}
+
+static void on_answer(void *context, const struct answer *answer)
+{
+    struct session *session = context;
+    session->ran |= answer->ran;
+    connection_reply(session->connection,
+                     json_pack("{s:o, s:s, s:s?, s:b}", "reply", message_to_json(&answer->reply),
+                               "failure", FAILURE_INFO[answer->failure].name, "why", answer->why,
+                               "ran", answer->ran));
+}
+
+static void on_stopped(void *context, const struct answer *answer)
+{
+    struct session *session = context;
+    if (answer->failure == FAILURE_NONE) {
+        session->ran = false;
+        session->held[0] = '\0';
+    }
+    if (session->connection) {
+        on_answer(session, answer);
+        return;
+    }
+    if (answer->failure != FAILURE_NONE)
+        log_warning("drive %s: gatewayctl has ended, and the stop of its motor failed: %s",
+                    session->held, FAILURE_INFO[answer->failure].help);
+    session_free(session);
+}
+
+/* False if there is nothing to stop. Otherwise the session may be freed when this returns. */
+static bool stop_held_motor(struct session *session)
+{
+    struct drive *drive = held_drive(session);
+    if (!drive)
+        return false;
+    /* A run that was cancelled on the wire has given no answer, but it has armed the drive. */
+    const struct failsafe *failsafe = drive_failsafe(drive);
+    if (!session->ran && !(failsafe_is_watching(failsafe) &&
+                           ip_equal(&failsafe->watch.controller, &session->client)))
+        return false;
+    submit(session, drive, ask_stop_order(), on_stopped);
+    return true;
+}
+
+static const struct drive *armed_neighbour(const struct plant *plant, const struct drive *drive)
+{
+    const struct drive *other = NULL;
+    while ((other = plant_next_drive(plant, other)))
+        if (drive_line(other) == drive_line(drive) && failsafe_is_watching(drive_failsafe(other)))
+            return other;
+    return NULL;
+}
+
+static void run_ask(struct session *session, json_t *request)
+{
+    struct ask ask;
+    const char *mistake = ask_parse(request, &ask);
+    if (mistake) {
+        refuse(session, "request", mistake);
+        return;
+    }
+    struct drive *drive = find_drive(session, ask.drive);
+    if (!drive)
+        return;
+
+    const char *objection = ask_check(&ask, drive_config(drive));
+    const struct drive *armed =
+        ask.order.exploring && !ask.force ? armed_neighbour(session->plant, drive) : NULL;
+    if (objection) {
+        refuse(session, "refused", objection);
+    } else if (armed) {
+        connection_refuse(session->connection, "refused",
+                          json_sprintf("drive %s is armed, and each silent unit of a scan delays "
+                                       "its controller; stop its motor, or add --force",
+                                       drive_name(armed)));
+    } else if (ask.hold && session->ran && held_drive(session) != drive) {
+        refuse(session, "refused", "a connection can hold only one motor");
+    } else {
+        if (ask.hold)
+            snprintf(session->held, sizeof(session->held), "%s", drive_name(drive));
+        submit(session, drive, ask.order, on_answer);
+    }
+}
+
+static void run_release(struct session *session, json_t *request)
+{
+    (void)request;
+    if (!stop_held_motor(session))
+        refuse(session, "refused", "this connection holds no motor");
+}
+
+static void run_status(struct session *session, json_t *request)
+{
+    (void)request;
+    connection_reply(session->connection, status_report(session->all->gateway, clock_now()));
+}
+
+static void run_drive(struct session *session, json_t *request)
+{
+    const struct drive *drive = find_drive(session, text_in(request, "name"));
+    if (drive)
+        connection_reply(session->connection, describe_drive(drive_config(drive)));
+}
+
+static void reply_with_line(struct session *session, const struct line *line)
+{
+    connection_reply(session->connection,
+                     describe_line(plant_config(session->plant), line_config(line)));
+}
+
+static void run_line(struct session *session, json_t *request)
+{
+    const struct line *line = find_line(session, text_in(request, "name"));
+    if (line)
+        reply_with_line(session, line);
+}
+
+static unsigned count_traces(const struct sessions *sessions)
+{
+    unsigned count = 0;
+    for (size_t i = 0; i < SESSIONS_MAX; i++)
+        count += sessions->slots[i] && sessions->slots[i]->trace;
+    return count;
+}
+
+static void run_trace(struct session *session, json_t *request)
+{
+    if (session->trace || count_traces(session->all) == TRACES_MAX) {
+        refuse(session, "busy", "too many traces are running; end one of them");
+        return;
+    }
+    struct line *line = find_line(session, text_in(request, "name"));
+    if (!line)
+        return;
+    session->trace = trace_new(session->plant, line, session->connection);
+    if (session->trace)
+        reply_with_line(session, line);
+    else
+        connection_reply(session->connection, NULL);
+}
+
+static void run_reload(struct session *session, json_t *request)
+{
+    (void)request;
+    struct mistakes mistakes = {0};
+    bool reloaded = session->all->reload(session->all->reload_context, &mistakes);
+    json_t *errors = json_array();
+    json_t *warnings = json_array();
+    for (const struct mistake *each = mistakes.items; each < mistakes.items + mistakes.count;
+         each++)
+        json_array_append_new(each->warning ? warnings : errors, json_string(each->text));
+    mistakes_clear(&mistakes);
+    connection_reply(session->connection, json_pack("{s:b, s:o, s:o}", "reloaded", reloaded,
+                                                    "mistakes", errors, "warnings", warnings));
+}
+
+static const struct command {
+    const char *name;
+    void (*run)(struct session *session, json_t *request);
+} COMMANDS[] = {
+    {"status", run_status},   {"drive", run_drive}, {"line", run_line},     {"ask", run_ask},
+    {"release", run_release}, {"trace", run_trace}, {"reload", run_reload},
+};
+
+static void on_request(void *context, json_t *request)
+{
+    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+        if (strcmp(COMMANDS[i].name, text_in(request, "command")) == 0) {
+            COMMANDS[i].run(context, request);
+            return;
+        }
+    }
+    refuse(context, "request", "unknown command; are gatewayctl and gatewayd of one version?");
+}
+
+static void on_heartbeat(void *context)
+{
+    struct session *session = context;
+    struct drive *drive = held_drive(session);
+    if (drive)
+        drive_feed(drive, &session->client);
+}
+
+static void on_drained(void *context)
+{
+    struct session *session = context;
+    if (session->trace)
+        trace_resume(session->trace);
+}
+
+static void on_gone(void *context)
+{
+    struct session *session = context;
+    drive_cancel(session->task);
+    trace_free(session->trace);
+    session->trace = NULL;
+    connection_free(session->connection);
+    session->connection = NULL;
+    if (!stop_held_motor(session))
+        session_free(session);
+}
+
+static const struct connection_events EVENTS = {on_request, on_heartbeat, on_drained, on_gone};
+
+void sessions_accept(struct sessions *sessions, int descriptor)
+{
+    static const char FULL[] = "{\"error\":\"the control socket has too many connections; end "
+                               "another gatewayctl\",\"kind\":\"busy\"}\n";
+    unsigned slot = 0;
+    while (slot < SESSIONS_MAX && sessions->slots[slot])
+        slot++;
+    struct session *session = slot < SESSIONS_MAX ? malloc(sizeof(*session)) : NULL;
+    if (!session) {
+        send(descriptor, FULL, strlen(FULL), MSG_DONTWAIT | MSG_NOSIGNAL);
+        close(descriptor);
+        return;
+    }
+    *session = (struct session){
+        .all = sessions,
+        .slot = slot,
+        .client = ip_for_local(IP_CONTROL_SOCKET, slot),
+        .plant = sessions->gateway->plant,
+        .connection = connection_new(sessions->loop, descriptor, &EVENTS, session),
+    };
+    sessions->slots[slot] = session;
+    if (!session->connection)
+        session_free(session);
+}
+
+void sessions_close(struct sessions *sessions)
+{
+    for (size_t i = 0; i < SESSIONS_MAX; i++) {
+        if (sessions->slots[i] && sessions->slots[i]->connection)
+            on_gone(sessions->slots[i]);
+        if (sessions->slots[i])
+            session_free(sessions->slots[i]);
+    }
+}

@@ -1,0 +1,37 @@
+/*
+ * One gatewayctl's requests. Each is {"command": NAME, ...}, and is answered by {"result": ...}
+ * or by {"error": TEXT, "kind": KIND}, where KIND is "request", "refused" or "busy".
+ *
+ *   status             the report of report/status.h
+ *   drive, line        `name`: see admin/describe.h
+ *   ask                one request to a drive: see admin/ask.h
+ *   release            stops the motor that an `ask` with `hold` has started; so does hanging up
+ *   trace              `name` of a line: see admin/trace.h
+ *   reload             whether it was done, and the file's mistakes and warnings
+ *
+ * A reload may free any line or drive, so a session keeps their names, never their addresses.
+ */
+#pragma once
+
+#include "admin/control.h"
+
+enum {
+    SESSIONS_MAX = 16,
+    TRACES_MAX = 8, /* they last, so they must leave room for the other commands */
+};
+
+struct session;
+
+/* What the sessions of a socket share. They enter and leave `slots` by themselves. */
+struct sessions {
+    struct event_base *loop;
+    const struct gateway *gateway;
+    reload_fn *reload;
+    void *reload_context;
+    struct session *slots[SESSIONS_MAX];
+};
+
+/* Takes over a connection that was accepted. If all slots are taken, tells it so and closes it. */
+void sessions_accept(struct sessions *sessions, int descriptor);
+/* Ends them all. The stop of a held motor stays in its line's queue. */
+void sessions_close(struct sessions *sessions);
