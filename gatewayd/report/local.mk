@@ -1,0 +1,27 @@
+noinst_LIBRARIES += libreport.a
+libreport_a_SOURCES = \
+	gatewayd/report/diagnosis.c gatewayd/report/diagnosis.h \
+	gatewayd/report/gate.c gatewayd/report/gate.h \
+	gatewayd/report/http.c gatewayd/report/http.h \
+	gatewayd/report/metrics.c gatewayd/report/metrics.h \
+	gatewayd/report/page.h \
+	gatewayd/report/snapshot.c gatewayd/report/snapshot.h \
+	gatewayd/report/status.c gatewayd/report/status.h \
+	gatewayd/report/values.c gatewayd/report/values.h
+nodist_libreport_a_SOURCES = gatewayd/report/page_files.c
+
+page_files = \
+	$(srcdir)/gatewayd/report/page/icon.svg \
+	$(srcdir)/gatewayd/report/page/index.html \
+	$(srcdir)/gatewayd/report/page/status.css \
+	$(srcdir)/gatewayd/report/page/status.js
+
+gatewayd/report/page_files.c: $(srcdir)/gatewayd/report/embed $(page_files)
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && $(srcdir)/gatewayd/report/embed $(page_files) >$@.tmp && \
+		mv $@.tmp $@
+
+CLEANFILES += gatewayd/report/page_files.c
+EXTRA_DIST += gatewayd/report/embed $(page_files)
+
+alertsdir = $(docdir)/examples
+dist_alerts_DATA = conf/alerts.yml

@@ -1,16 +1,18 @@
-/* The gateway's state as JSON, for `gatewayctl status` and the page. It causes no line traffic. */
+/*
+ * The gateway's state as JSON, for `gatewayctl status` and the page. It causes no line traffic.
+ * docs/monitoring.md lists the fields. Later releases may add some, but change none.
+ */
 #pragma once
 
-#include "listen/listeners.h"
+#include "report/snapshot.h"
 
 #include <jansson.h>
 
-/* What there is to report on. */
-struct gateway {
-    struct plant *plant;
-    struct listeners *listeners;
-    usec_t started_at;
-};
-
-/* An object with the lists `lines`, `drives`, `listeners` and `clients`. NULL without memory. */
+/*
+ * An object with `gateway` and the lists `lines`, `drives`, `listeners` and `clients`.
+ * NULL without memory.
+ */
 json_t *status_report(const struct gateway *gateway, usec_t now);
+
+/* The same as one line of text, piece by piece. */
+snapshot_writer status_write;

@@ -1,0 +1,32 @@
+/* The likely cause of trouble, in words, from what a line has seen. Pure: no I/O and no clock. */
+#pragma once
+
+#include "line/line.h"
+
+/* How long something odd on a line is worth mentioning. */
+#define DIAGNOSIS_MEMORY SEC(60)
+
+enum {
+    PROBLEM_SIZE = 320
+};
+
+struct line_evidence {
+    const struct line_config *config;
+    struct line_facts facts;
+    enum port_state port;
+    char problem[PROBLEM_SIZE];  /* the port's */
+    unsigned answering, failing; /* drives, by their latest transmission */
+};
+
+struct diagnosis {
+    const char *code; /* as docs/monitoring.md lists them; NULL if nothing is wrong */
+    char text[PROBLEM_SIZE + 128];
+};
+
+/* Counts a drive of the line as answering or failing, if it has been asked. */
+void diagnosis_count(struct line_evidence *line, const struct station *station);
+
+struct diagnosis diagnose_line(const struct line_evidence *line, usec_t now);
+/* `timeout` is the drive's own. */
+struct diagnosis diagnose_drive(const struct line_evidence *line, const struct station *station,
+                                usec_t timeout, usec_t now);

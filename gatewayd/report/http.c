@@ -1,0 +1,232 @@
+#include "report/http.h"
+
+#include "base/timer.h"
+#include "report/gate.h"
+#include "report/metrics.h"
+#include "report/page.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/http.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The longest that reports hold up the lines at a time, give or take one piece. */
+#define SLICE (MSEC(1) / 10)
+
+static const struct report {
+    const char *path, *type;
+    snapshot_writer *write;
+} REPORTS[] = {
+    {"/status.json", "application/json", status_write},
+    {"/metrics", "text/plain; version=0.0.4; charset=utf-8", metrics_write},
+};
+
+static const char *const HEADERS[][2] = {
+    {"Content-Security-Policy",
+     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+     "require-trusted-types-for 'script'"},
+    {"X-Content-Type-Options", "nosniff"},
+    {"Cache-Control", "no-store"},
+    {"Allow", "GET, HEAD"},
+};
+
+/* A report on its way to a client. The next slice is written when the last one has left. */
+struct stream {
+    struct http *http;
+    struct evhttp_request *request; /* NULL if there is none */
+    const struct report *report;
+    struct snapshot *snapshot;
+    struct cursor cursor;
+    bool ready;
+};
+
+struct http {
+    const struct gateway *gateway;
+    struct gate *gate;
+    struct timer *pump;
+    size_t turn; /* the stream that was served last */
+    struct stream streams[GATE_CONNECTIONS_MAX];
+};
+
+static void end_stream(struct stream *stream)
+{
+    snapshot_free(stream->snapshot);
+    *stream = (struct stream){0};
+}
+
+/* Not timer_soon(): the lines' ports are to be polled between two slices. */
+static void wake_pump(struct http *http)
+{
+    timer_set(http->pump, clock_now());
+}
+
+static void on_slice_sent(struct evhttp_connection *connection, void *context)
+{
+    (void)connection;
+    struct stream *stream = context;
+    stream->ready = true;
+    wake_pump(stream->http);
+}
+
+static bool send_slice(struct stream *stream)
+{
+    struct evbuffer *slice = evbuffer_new();
+    bool written = slice != NULL;
+    usec_t until = clock_now() + SLICE;
+    do {
+        written = written && stream->report->write(stream->snapshot, &stream->cursor, slice);
+    } while (written && !stream->cursor.ended && clock_now() < until);
+
+    if (written && evbuffer_get_length(slice) > 0) {
+        stream->ready = false;
+        evhttp_send_reply_chunk_with_cb(stream->request, slice, on_slice_sent, stream);
+    }
+    if (slice)
+        evbuffer_free(slice);
+    return written;
+}
+
+/* Serves one stream, so that many readers hold up the lines no longer than one does. */
+static void on_pump(void *context)
+{
+    struct http *http = context;
+    for (size_t tried = 0; tried < GATE_CONNECTIONS_MAX; tried++) {
+        http->turn = (http->turn + 1) % GATE_CONNECTIONS_MAX;
+        struct stream *stream = &http->streams[http->turn];
+        if (!stream->ready)
+            continue;
+        if (stream->cursor.ended) {
+            struct evhttp_request *request = stream->request;
+            end_stream(stream);
+            evhttp_send_reply_end(request);
+        } else if (!send_slice(stream)) {
+            gate_drop(http->gate, http->turn);
+        }
+        wake_pump(http);
+        return;
+    }
+}
+
+static void on_closed(void *context, size_t slot)
+{
+    struct http *http = context;
+    struct stream *stream = &http->streams[slot];
+    /* When a client goes away, evhttp leaves its unfinished request for us to free. */
+    if (stream->request && !evhttp_request_get_connection(stream->request))
+        evhttp_request_free(stream->request);
+    end_stream(stream);
+}
+
+static bool set_headers(struct evhttp_request *request, const char *type)
+{
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    for (size_t i = 0; i < COUNT_OF(HEADERS); i++) {
+        if (evhttp_add_header(headers, HEADERS[i][0], HEADERS[i][1]) < 0)
+            return false;
+    }
+    return evhttp_add_header(headers, "Content-Type", type) == 0;
+}
+
+static bool wants_body(const struct evhttp_request *request)
+{
+    return evhttp_request_get_command(request) != EVHTTP_REQ_HEAD;
+}
+
+/* `bytes` are static. */
+static bool send_whole(struct evhttp_request *request, int code, const char *type,
+                       const void *bytes, size_t length)
+{
+    struct evbuffer *body = evhttp_request_get_output_buffer(request);
+    if (!set_headers(request, type) ||
+        (wants_body(request) && evbuffer_add_reference(body, bytes, length, NULL, NULL) < 0))
+        return false;
+    evhttp_send_reply(request, code, NULL, NULL);
+    return true;
+}
+
+static bool refuse(struct evhttp_request *request, int code, const char *why)
+{
+    return send_whole(request, code, "text/plain; charset=utf-8", why, strlen(why));
+}
+
+static bool start_stream(struct http *http, size_t slot, struct evhttp_request *request,
+                         const struct report *report)
+{
+    if (!wants_body(request))
+        return send_whole(request, HTTP_OK, report->type, NULL, 0);
+    if (!set_headers(request, report->type))
+        return false;
+    struct snapshot *snapshot = snapshot_take(http->gateway, clock_now());
+    if (!snapshot)
+        return false;
+    http->streams[slot] = (struct stream){http, request, report, snapshot, .ready = true};
+    evhttp_send_reply_start(request, HTTP_OK, NULL);
+    wake_pump(http);
+    return true;
+}
+
+/* False when out of memory. */
+static bool answer(struct http *http, size_t slot, struct evhttp_request *request)
+{
+    if (!(evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)))
+        return refuse(request, HTTP_BADMETHOD, "This server only reads. Try gatewayctl.\n");
+    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+    for (size_t i = 0; path && i < COUNT_OF(REPORTS); i++) {
+        if (strcmp(path, REPORTS[i].path) == 0)
+            return start_stream(http, slot, request, &REPORTS[i]);
+    }
+    for (const struct page_file *file = PAGE_FILES; path && file->path; file++) {
+        if (strcmp(path, file->path) == 0)
+            return send_whole(request, HTTP_OK, file->type, file->bytes, file->length);
+    }
+    return refuse(request, HTTP_NOTFOUND, "No such page. Try /, /status.json or /metrics.\n");
+}
+
+static void on_asked(void *context, size_t slot, struct evhttp_request *request)
+{
+    if (!answer(context, slot, request))
+        evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
+}
+
+static const char *advice_on(int error)
+{
+    switch (error) {
+    case EADDRINUSE:
+        return "; another program has that port, so choose another";
+    case EADDRNOTAVAIL:
+        return "; this machine has no such address";
+    case EACCES:
+        return "; a port below 1024 needs CAP_NET_BIND_SERVICE";
+    default:
+        return "";
+    }
+}
+
+struct http *http_new(struct event_base *loop, const struct config *config,
+                      const struct gateway *gateway, struct mistakes *mistakes)
+{
+    struct http *http = calloc(1, sizeof(*http));
+    if (http) {
+        http->gateway = gateway;
+        http->pump = timer_new(loop, on_pump, http);
+    }
+    if (http && http->pump)
+        http->gate = gate_new(loop, &config->http, (struct gate_events){on_asked, on_closed, http});
+    if (http && http->gate)
+        return http;
+    mistakes_add(mistakes, config->path, 0, "http: cannot listen on %s: %s%s", config->http.text,
+                 strerror(errno), advice_on(errno));
+    http_free(http);
+    return NULL;
+}
+
+void http_free(struct http *http)
+{
+    if (!http)
+        return;
+    gate_free(http->gate);
+    timer_free(http->pump);
+    free(http);
+}

@@ -1,0 +1,270 @@
+#include "report/metrics.h"
+
+#include <event2/buffer.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+enum {
+    LABELS_SIZE = 6 * NAME_SIZE /* two names, even if every character is escaped */
+};
+
+/* One metric of one line, drive or listener, while it is written. */
+struct series {
+    const struct snapshot *snapshot;
+    size_t index;   /* of the line, drive or listener */
+    size_t counter; /* in its table, if the metric comes from one */
+    char name[64];
+    char labels[LABELS_SIZE];
+    struct evbuffer *out;
+    bool failed;
+};
+
+PRINTF_LIKE(2, 3) static void put(struct series *series, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (evbuffer_add_vprintf(series->out, format, arguments) < 0)
+        series->failed = true;
+    va_end(arguments);
+}
+
+static void put_count(struct series *series, uint64_t count)
+{
+    put(series, "%s{%s} %" PRIu64 "\n", series->name, series->labels, count);
+}
+
+static void put_labelled(struct series *series, const char *label, const char *text, uint64_t count)
+{
+    put(series, "%s{%s,%s=\"%s\"} %" PRIu64 "\n", series->name, series->labels, label, text, count);
+}
+
+/* Causes that never occurred are there too: increase() misses a series' first step otherwise. */
+static void put_causes(struct series *series, const uint64_t failures[FAILURES])
+{
+    for (size_t i = FAILURE_NONE + 1; i < FAILURES; i++)
+        put_labelled(series, "cause", FAILURE_INFO[i].name, failures[i]);
+}
+
+static void put_states(struct series *series, const char *const *names, size_t count, size_t state)
+{
+    for (size_t i = 0; i < count; i++)
+        put_labelled(series, "state", names[i], i == state);
+}
+
+static const struct line_evidence *line_of(const struct series *series)
+{
+    return &series->snapshot->lines[series->index];
+}
+
+static const struct drive_snapshot *drive_of(const struct series *series)
+{
+    return &series->snapshot->drives[series->index];
+}
+
+static const struct listener_facts *listener_of(const struct series *series)
+{
+    return &series->snapshot->listeners[series->index].facts;
+}
+
+static void build_info(struct series *series)
+{
+    put(series, "%s{version=\"%s\"} 1\n", series->name, PACKAGE_VERSION);
+}
+
+static void uptime(struct series *series)
+{
+    const struct snapshot *snapshot = series->snapshot;
+    put(series, "%s %.3f\n", series->name, in_seconds(snapshot->now - snapshot->started_at));
+}
+
+static void line_up(struct series *series)
+{
+    put_count(series, line_of(series)->port != PORT_DOWN);
+}
+
+static void line_busy(struct series *series)
+{
+    put(series, "%s{%s} %.6f\n", series->name, series->labels,
+        in_seconds(line_of(series)->facts.load.busy_total));
+}
+
+static void line_load(struct series *series)
+{
+    put(series, "%s{%s} %.3f\n", series->name, series->labels,
+        load_share(&line_of(series)->facts.load, 0, series->snapshot->now));
+}
+
+static void line_queue(struct series *series)
+{
+    put_count(series, line_of(series)->facts.queue_depth);
+}
+
+static void line_counter(struct series *series)
+{
+    put_count(series, line_of(series)->facts.counters[series->counter]);
+}
+
+static void drive_counter(struct series *series)
+{
+    put_count(series, drive_of(series)->facts.counters[series->counter]);
+}
+
+static void drive_errors(struct series *series)
+{
+    put_causes(series, drive_of(series)->facts.failures);
+}
+
+static void drive_state(struct series *series)
+{
+    put_states(series, PRESENCE_NAMES, PRESENCES, drive_of(series)->station.presence);
+}
+
+static void failsafe_state(struct series *series)
+{
+    put_states(series, FAILSAFE_STATE_NAMES, FAILSAFE_STATES, drive_of(series)->failsafe.state);
+}
+
+static void reply_times(struct series *series)
+{
+    const struct histogram *times = &drive_of(series)->station.reply_times;
+    uint64_t so_far = 0;
+    for (size_t i = 0; i < HISTOGRAM_BUCKETS; i++) {
+        char bound[16] = "+Inf";
+        if (HISTOGRAM_BOUNDS[i] != NEVER)
+            snprintf(bound, sizeof(bound), "%g", in_seconds(HISTOGRAM_BOUNDS[i]));
+        so_far += times->buckets[i];
+        put(series, "%s_bucket{%s,le=\"%s\"} %" PRIu64 "\n", series->name, series->labels, bound,
+            so_far);
+    }
+    put(series, "%s_sum{%s} %.6f\n", series->name, series->labels, in_seconds(times->sum));
+    put(series, "%s_count{%s} %" PRIu64 "\n", series->name, series->labels, times->count);
+}
+
+static void listener_up(struct series *series)
+{
+    put_count(series, listener_of(series)->problem[0] == '\0');
+}
+
+static void listener_clients(struct series *series)
+{
+    put_count(series, listener_of(series)->client_count);
+}
+
+static void listener_counter(struct series *series)
+{
+    put_count(series, listener_of(series)->counters[series->counter]);
+}
+
+static void listener_errors(struct series *series)
+{
+    put_causes(series, listener_of(series)->failures);
+}
+
+/* A metric, or with `table` one for each of its counters, whose names follow `name`. */
+static const struct family {
+    enum subject subject;
+    void (*put_series)(struct series *series);
+    const char *name, *type, *help;
+    const struct counter_info *table;
+    size_t table_size;
+} FAMILIES[] = {
+    {SUBJECT_GATEWAY, build_info, "build_info", "gauge", .help = "The version, as a label"},
+    {SUBJECT_GATEWAY, uptime, "uptime_seconds", "gauge", .help = "Time since the start"},
+
+    {SUBJECT_DRIVE, drive_counter, "", "counter", NULL, DRIVE_COUNTER_INFO, DRIVE_COUNTERS},
+    {SUBJECT_DRIVE, drive_errors, "errors_total", "counter",
+     .help = "Requests answered with an error"},
+    {SUBJECT_DRIVE, reply_times, "reply_seconds", "histogram",
+     .help = "From a request's first byte to its reply's last"},
+    {SUBJECT_DRIVE, drive_state, "drive_state", "gauge", .help = "1 for the drive's state"},
+    {SUBJECT_DRIVE, failsafe_state, "failsafe_state", "gauge",
+     .help = "1 for the fail-safe's state"},
+
+    {SUBJECT_LINE, line_up, "line_up", "gauge", .help = "0 while the port or connection is down"},
+    {SUBJECT_LINE, line_busy, "line_busy_seconds_total", "counter",
+     .help = "Time in which the line was in use"},
+    {SUBJECT_LINE, line_load, "line_load_ratio", "gauge",
+     .help = "Share of the last few seconds in which the line was in use"},
+    {SUBJECT_LINE, line_queue, "line_queue_depth", "gauge", .help = "Jobs in the line's queue"},
+    {SUBJECT_LINE, line_counter, "line_", "counter", NULL, LINE_COUNTER_INFO, LINE_COUNTERS},
+
+    {SUBJECT_LISTENER, listener_up, "listener_up", "gauge",
+     .help = "0 while a serial listener's port is down"},
+    {SUBJECT_LISTENER, listener_clients, "listener_clients", "gauge", .help = "Open connections"},
+    {SUBJECT_LISTENER, listener_counter, "listener_", "counter", NULL, LISTEN_COUNTER_INFO,
+     LISTEN_COUNTERS},
+    {SUBJECT_LISTENER, listener_errors, "listener_errors_total", "counter",
+     .help = "Requests answered with an error, whether or not they had a route"},
+};
+
+/* Finds the metric with that number, counting each counter of a table. NULL after the last. */
+static const struct family *find_metric(size_t number, size_t *counter)
+{
+    for (const struct family *family = FAMILIES; family < FAMILIES + COUNT_OF(FAMILIES); family++) {
+        size_t metrics = MAX(family->table_size, 1);
+        if (number < metrics) {
+            *counter = number;
+            return family;
+        }
+        number -= metrics;
+    }
+    return NULL;
+}
+
+/* Names hold no control characters, which leaves two to escape. Returns the new end. */
+static char *add_label(char *end, const char *label, const char *text)
+{
+    end += sprintf(end, "%s=\"", label);
+    for (; *text; text++) {
+        if (*text == '"' || *text == '\\')
+            *end++ = '\\';
+        *end++ = *text;
+    }
+    return end + sprintf(end, "\"");
+}
+
+static void set_labels(struct series *series, enum subject subject)
+{
+    if (subject == SUBJECT_LINE)
+        add_label(series->labels, "line", line_of(series)->config->name);
+    if (subject == SUBJECT_LISTENER)
+        add_label(series->labels, "listener", listener_of(series)->config->name);
+    if (subject == SUBJECT_DRIVE) {
+        char *end = add_label(series->labels, "drive", drive_of(series)->name);
+        add_label(end, ",line", drive_of(series)->line->config->name);
+    }
+}
+
+/* A client that tries every address must not leave series behind for the empty ones. */
+static bool has_series(const struct drive_snapshot *drive)
+{
+    return drive->declared || drive->station.broadcast || drive->station.replied_at != LONG_AGO ||
+           drive->failsafe.state != FAILSAFE_IDLE;
+}
+
+bool metrics_write(const struct snapshot *snapshot, struct cursor *cursor, struct evbuffer *out)
+{
+    struct series series = {.snapshot = snapshot, .index = cursor->item++, .out = out};
+    const struct family *family = find_metric(cursor->section, &series.counter);
+    if (!family) {
+        cursor->ended = true;
+        return true;
+    }
+    if (series.index == snapshot->counts[family->subject]) {
+        *cursor = (struct cursor){.section = cursor->section + 1};
+        return true;
+    }
+
+    const struct counter_info *info = family->table ? &family->table[series.counter] : NULL;
+    snprintf(series.name, sizeof(series.name), "gatewayd_%s%s%s", family->name,
+             info ? info->name : "", info ? "_total" : "");
+    if (series.index == 0)
+        put(&series, "# HELP %s %s\n# TYPE %s %s\n", series.name, info ? info->help : family->help,
+            series.name, family->type);
+    if (family->subject != SUBJECT_DRIVE || has_series(drive_of(&series))) {
+        set_labels(&series, family->subject);
+        family->put_series(&series);
+    }
+    return !series.failed;
+}

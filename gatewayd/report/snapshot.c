@@ -1,0 +1,159 @@
+#include "report/snapshot.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+const char *const PRESENCE_NAMES[PRESENCES] = {
+    [PRESENCE_UNKNOWN] = "unknown",
+    [PRESENCE_ONLINE] = "online",
+    [PRESENCE_OFFLINE] = "offline",
+};
+
+/* Never NULL for want of items, which calloc() may be. */
+static void *new_array(size_t count, size_t size)
+{
+    return calloc(MAX(count, 1), size);
+}
+
+static bool copy_lines(struct snapshot *snapshot, const struct plant *plant)
+{
+    const struct config *config = snapshot->config;
+    snapshot->lines = new_array(config->line_count, sizeof(*snapshot->lines));
+    if (!snapshot->lines)
+        return false;
+    for (size_t i = 0; i < config->line_count; i++) {
+        const struct line *line = plant_line(plant, config->lines[i].name);
+        struct line_evidence *copy = &snapshot->lines[i];
+        if (!line)
+            return false;
+        copy->config = &config->lines[i];
+        copy->facts = *line_facts(line);
+        copy->port = port_state(line_port(line));
+        snprintf(copy->problem, sizeof(copy->problem), "%s", port_problem(line_port(line)));
+    }
+    snapshot->counts[SUBJECT_LINE] = config->line_count;
+    return true;
+}
+
+/* A scan asks every address, and should not leave each of them in the list. */
+static bool is_worth_listing(const struct drive *drive)
+{
+    const struct station *station = drive_station(drive);
+    return drive_config(drive)->name || station->presence != PRESENCE_UNKNOWN ||
+           drive_facts(drive)->counters[DRIVE_REQUESTS] > 0 ||
+           drive_failsafe(drive)->state != FAILSAFE_IDLE;
+}
+
+static void copy_drive(struct snapshot *snapshot, const struct drive *drive)
+{
+    const struct drive_config *config = drive_config(drive);
+    struct line_evidence *line = &snapshot->lines[config->line - snapshot->config->lines];
+    struct drive_snapshot *copy = &snapshot->drives[snapshot->counts[SUBJECT_DRIVE]++];
+    snprintf(copy->name, sizeof(copy->name), "%s", drive_name(drive));
+    copy->declared = config->name != NULL;
+    copy->line = line;
+    copy->profile = config->profile;
+    copy->timeout = config->timeout;
+    copy->facts = *drive_facts(drive);
+    copy->station = *drive_station(drive);
+    copy->failsafe = *drive_failsafe(drive);
+    diagnosis_count(line, &copy->station);
+}
+
+static bool copy_drives(struct snapshot *snapshot, const struct plant *plant)
+{
+    size_t count = 0;
+    for (const struct drive *drive = NULL; (drive = plant_next_drive(plant, drive));)
+        count += is_worth_listing(drive);
+    snapshot->drives = new_array(count, sizeof(*snapshot->drives));
+    if (!snapshot->drives)
+        return false;
+    for (const struct drive *drive = NULL; (drive = plant_next_drive(plant, drive));) {
+        if (is_worth_listing(drive))
+            copy_drive(snapshot, drive);
+    }
+    return true;
+}
+
+static bool copy_listeners(struct snapshot *snapshot, const struct listeners *listeners)
+{
+    size_t count = listeners_count(listeners);
+    snapshot->listeners = new_array(count, sizeof(*snapshot->listeners));
+    if (!snapshot->listeners)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        struct listener_snapshot *copy = &snapshot->listeners[i];
+        copy->facts = listeners_facts(listeners, i);
+        snprintf(copy->problem, sizeof(copy->problem), "%s", copy->facts.problem);
+        copy->facts.problem = copy->problem;
+    }
+    snapshot->counts[SUBJECT_LISTENER] = count;
+    return true;
+}
+
+struct client_walk {
+    struct snapshot *snapshot;
+    const char *listener;
+    size_t room;
+};
+
+static void copy_client(void *context, const struct client_facts *client)
+{
+    struct client_walk *walk = context;
+    size_t *count = &walk->snapshot->counts[SUBJECT_CLIENT];
+    if (*count == walk->room)
+        return;
+    struct client_snapshot *copy = &walk->snapshot->clients[(*count)++];
+    copy->listener = walk->listener;
+    copy->facts = *client;
+    if (client->role) {
+        snprintf(copy->role, sizeof(copy->role), "%s", client->role);
+        copy->facts.role = copy->role;
+    }
+}
+
+static bool copy_clients(struct snapshot *snapshot, const struct listeners *listeners)
+{
+    struct client_walk walk = {.snapshot = snapshot};
+    for (size_t i = 0; i < snapshot->counts[SUBJECT_LISTENER]; i++)
+        walk.room += snapshot->listeners[i].facts.client_count;
+    walk.room = MIN(walk.room, SNAPSHOT_CLIENTS_MAX);
+    snapshot->clients = new_array(walk.room, sizeof(*snapshot->clients));
+    if (!snapshot->clients)
+        return false;
+    for (size_t i = 0; i < snapshot->counts[SUBJECT_LISTENER]; i++) {
+        walk.listener = snapshot->listeners[i].facts.config->name;
+        listeners_visit_clients(listeners, i, copy_client, &walk);
+    }
+    return true;
+}
+
+struct snapshot *snapshot_take(const struct gateway *gateway, usec_t now)
+{
+    struct snapshot *snapshot = malloc(sizeof(*snapshot));
+    if (!snapshot)
+        return NULL;
+    *snapshot = (struct snapshot){
+        .config = config_hold(plant_config(gateway->plant)),
+        .now = now,
+        .started_at = gateway->started_at,
+        .counts[SUBJECT_GATEWAY] = 1,
+    };
+    if (copy_lines(snapshot, gateway->plant) && copy_drives(snapshot, gateway->plant) &&
+        copy_listeners(snapshot, gateway->listeners) && copy_clients(snapshot, gateway->listeners))
+        return snapshot;
+    snapshot_free(snapshot);
+    return NULL;
+}
+
+void snapshot_free(struct snapshot *snapshot)
+{
+    if (!snapshot)
+        return;
+    free(snapshot->lines);
+    free(snapshot->drives);
+    free(snapshot->listeners);
+    free(snapshot->clients);
+    config_release(snapshot->config);
+    free(snapshot);
+}

@@ -1,0 +1,66 @@
+#include "report/values.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool is_password(const struct profile *profile, const struct parameter *parameter)
+{
+    int32_t first = profile->password_address;
+    return strcasestr(parameter->name, "password") ||
+           (first != NO_ADDRESS && parameter->address >= first && parameter->address <= first + 1);
+}
+
+static double signed_as_its_type(uint32_t bits, enum value_type type)
+{
+    switch (type) {
+    case TYPE_I16:
+        return (int16_t)bits;
+    case TYPE_I32:
+    case TYPE_FLOAT:
+        return (int32_t)bits;
+    default:
+        return bits;
+    }
+}
+
+static struct value value_of(const struct profile *profile, const struct parameter *parameter,
+                             const struct seen_value *seen)
+{
+    struct value value = {
+        .parameter = parameter,
+        .dataset = seen->dataset,
+        .written = seen->written,
+        .at = seen->at,
+        .number = signed_as_its_type(seen->bits, parameter->type) / pow(10, parameter->decimals),
+    };
+    if (parameter == profile->signals[SIGNAL_CONTROL].parameter ||
+        parameter == profile->signals[SIGNAL_STATUS].parameter)
+        snprintf(value.text, sizeof(value.text), "0x%04X", (unsigned)seen->bits);
+    else
+        snprintf(value.text, sizeof(value.text), "%.*f%s%s", parameter->decimals, value.number,
+                 parameter->unit[0] ? " " : "", parameter->unit);
+    return value;
+}
+
+static int by_number_and_dataset(const void *left, const void *right)
+{
+    const struct value *one = left;
+    const struct value *other = right;
+    int difference = one->parameter->number - other->parameter->number;
+    return difference ? difference : one->dataset - other->dataset;
+}
+
+size_t values_of(const struct profile *profile, const struct drive_facts *facts,
+                 struct value values[SEEN_VALUES_MAX])
+{
+    size_t count = 0;
+    for (size_t i = 0; i < facts->seen_count; i++) {
+        const struct parameter *parameter = profile_parameter(profile, facts->seen[i].number);
+        if (parameter && !is_password(profile, parameter))
+            values[count++] = value_of(profile, parameter, &facts->seen[i]);
+    }
+    qsort(values, count, sizeof(*values), by_number_and_dataset);
+    return count;
+}

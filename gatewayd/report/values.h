@@ -1,0 +1,17 @@
+/* The values that have passed through for a drive, in real units. */
+#pragma once
+
+#include "drive/drive.h"
+
+struct value {
+    const struct parameter *parameter;
+    uint8_t dataset;
+    bool written;
+    usec_t at;
+    double number;
+    char text[48]; /* `-12.50 Hz`; a control word or a status word in hex */
+};
+
+/* Sorted by number and dataset, and without passwords. Returns their count. */
+size_t values_of(const struct profile *profile, const struct drive_facts *facts,
+                 struct value values[SEEN_VALUES_MAX]);
