@@ -18,6 +18,9 @@ enum cause {
     CAUSE_DATASET = 2,
     CAUSE_WRITE_ONLY = 3,
     CAUSE_READ_ONLY = 4,
+    CAUSE_EEPROM_READ = 5,
+    CAUSE_EEPROM_WRITE = 6,
+    CAUSE_EEPROM_CHECKSUM = 7,
     CAUSE_RUNNING = 8,
     CAUSE_SETS_DIFFER = 9,
     CAUSE_TYPE = 10,
@@ -27,7 +30,8 @@ enum cause {
     CAUSE_WIDTH = 14,
     CAUSE_OTHER = 15,
     CAUSE_UNREACHABLE = 20,
-    CAUSE_NAK = 0xFFFF, /* not a code: a serial drive refused, and parameter 11 knows why */
+    CAUSE_SYNTAX_TCP = 30, /* the manual has two codes for this */
+    CAUSE_NAK = 0xFFFF,    /* not a code: a serial drive refused, and parameter 11 knows why */
 };
 
 /* A request, or its reply. A reply to a write repeats the data. */
@@ -36,7 +40,7 @@ struct access {
     bool text; /* known to be a string, even if it has the size of a number */
     uint8_t dataset;
     uint16_t number;
-    uint16_t error; /* in a request: CAUSE_SYNTAX if its telegram was malformed */
+    uint16_t error; /* in a request: CAUSE_SYNTAX or CAUSE_CHECKSUM for a bad telegram */
     uint8_t size;
     uint8_t data[ACCESS_DATA_MAX]; /* a number of 2 or 4 bytes, low byte first, or a string */
 };

@@ -6,7 +6,8 @@
 #include <stdint.h>
 
 enum {
-    PDU_MAX = 253
+    PDU_MAX = 253,
+    PDU_EXCEPTION_BIT = 0x80, /* in a reply's function code */
 };
 
 struct pdu {
@@ -21,12 +22,19 @@ enum function {
     FUNCTION_READ_INPUT_REGISTERS = 4,
     FUNCTION_WRITE_COIL = 5,
     FUNCTION_WRITE_REGISTER = 6,
+    FUNCTION_EXCEPTION_STATUS = 7,
     FUNCTION_DIAGNOSTICS = 8,
+    FUNCTION_EVENT_COUNTER = 11,
+    FUNCTION_EVENT_LOG = 12,
     FUNCTION_WRITE_COILS = 15,
     FUNCTION_WRITE_REGISTERS = 16,
+    FUNCTION_SERVER_ID = 17,
+    FUNCTION_READ_FILE = 20,
+    FUNCTION_WRITE_FILE = 21,
     FUNCTION_MASK_WRITE = 22,
     FUNCTION_READ_WRITE = 23,
     FUNCTION_READ_FIFO = 24,
+    FUNCTION_ENCAPSULATED = 43, /* of which only type 14, the identification, has a known form */
     /* Free for any vendor. They have a known form only where `long_functions` says so. */
     FUNCTION_READ_LONG = 100,
     FUNCTION_WRITE_LONG = 101,
@@ -50,7 +58,7 @@ struct span {
 /* What a request does, as far as its bytes tell. */
 struct pdu_facts {
     bool known;      /* the function has a known form; if not, the rest is false or empty */
-    bool malformed;  /* wrong length, count or byte count for that form */
+    bool malformed;  /* wrong length, count or byte count, or past 0xFFFF; then no spans */
     bool only_reads; /* changes nothing; function 8 only with a sub-function that reads */
     bool repeatable; /* only reads, and equal requests may share one reply: functions 1 to 4, 100 */
     bool unanswered; /* function 8, sub-function 4 */
@@ -59,6 +67,7 @@ struct pdu_facts {
     uint8_t values_at; /* where the written values start in the PDU; the masks, for function 22 */
 };
 
+/* File records (functions 20 and 21) have no spans: a write need not have `written`. */
 struct pdu_facts pdu_examine(const struct pdu *request, bool long_functions);
 
 /*

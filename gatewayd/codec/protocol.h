@@ -62,7 +62,11 @@ enum {
     FRAME_MAX = 513 /* Modbus ASCII; this many bytes are never incomplete */
 };
 
-/* In both scans `ended` tells that no more bytes belong to these, so nothing is incomplete. */
+/*
+ * A scan looks at the front of the bytes; its caller consumes `length` of them and scans again.
+ * `ended` tells that no more bytes belong to these, so nothing is incomplete: what is left of a
+ * frame is noise, or on Modbus TCP and VABus/TCP a broken stream. No bytes are always incomplete.
+ */
 struct protocol {
     const char *name;
     enum form form;

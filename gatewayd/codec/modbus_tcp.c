@@ -1,0 +1,77 @@
+/* Modbus TCP: transaction id, protocol id, length and unit (the MBAP header), then the PDU. */
+#include "codec/scan.h"
+
+#include <string.h>
+
+enum {
+    PROTOCOL_ID_AT = 2,
+    LENGTH_AT = 4,
+    UNIT_AT = 6, /* the length counts from here */
+    PDU_AT = 7,
+};
+
+static size_t put_frame(const struct envelope *envelope, const struct message *message,
+                        uint8_t frame[FRAME_MAX])
+{
+    if (message->form != FORM_PDU)
+        return 0;
+    const struct pdu *pdu = &message->pdu;
+    put_be16(frame, envelope->transaction);
+    put_be16(frame + PROTOCOL_ID_AT, 0);
+    put_be16(frame + LENGTH_AT, (uint16_t)(1 + pdu->length));
+    frame[UNIT_AT] = envelope->unit;
+    memcpy(frame + PDU_AT, pdu->bytes, pdu->length);
+    return PDU_AT + (size_t)pdu->length;
+}
+
+static size_t put_request(const struct call *call, uint8_t frame[FRAME_MAX])
+{
+    return put_frame(&call->envelope, &call->request, frame);
+}
+
+static struct sighting scan_frame(const uint8_t *bytes, size_t length, bool ended,
+                                  struct message *message)
+{
+    struct input input = {bytes, length, ended};
+    if (length >= LENGTH_AT && get_be16(bytes + PROTOCOL_ID_AT) != 0)
+        return scan_broken(input);
+    if (length < UNIT_AT)
+        return scan_unfinished(input);
+    size_t end = UNIT_AT + (size_t)get_be16(bytes + LENGTH_AT);
+    if (end <= PDU_AT || end > PDU_AT + PDU_MAX)
+        return scan_broken(input);
+    if (length < end)
+        return scan_unfinished(input);
+
+    *message = scan_pdu(bytes + PDU_AT, end - PDU_AT);
+    return (struct sighting){
+        SIGHT_WANTED, end, {.unit = bytes[UNIT_AT], .transaction = get_be16(bytes)}};
+}
+
+static struct sighting scan_reply(const struct call *call, const uint8_t *bytes, size_t length,
+                                  bool ended, struct message *reply)
+{
+    struct message found;
+    struct sighting seen = scan_frame(bytes, length, ended, &found);
+    if (seen.sight != SIGHT_WANTED)
+        return seen;
+    if (scan_answers(call, seen.envelope.unit, &found.pdu) &&
+        seen.envelope.transaction == call->envelope.transaction)
+        *reply = found;
+    else
+        seen.sight = SIGHT_REPLY;
+    return seen;
+}
+
+const struct protocol PROTOCOL_MODBUS_TCP = {
+    .name = "modbus-tcp",
+    .form = FORM_PDU,
+    .numbered = true,
+    .broadcasts = true,
+    .max_unit = 255,
+    .tcp_port = MODBUS_PORT,
+    .put_request = put_request,
+    .scan_reply = scan_reply,
+    .scan_request = scan_frame,
+    .put_reply = put_frame,
+};
