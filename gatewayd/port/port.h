@@ -34,6 +34,7 @@ struct port *port_new_serial(struct event_base *loop, const char *owner,
 struct port *port_new_tcp(struct event_base *loop, const char *owner, const char *host,
                           uint16_t number, struct port_events events);
 void port_free(struct port *port);
+void port_rename(struct port *port, const char *owner);
 
 enum port_state port_state(const struct port *port);
 /* Why it is down and what to try, in words; "" otherwise. */
@@ -42,5 +43,8 @@ const char *port_problem(const struct port *port);
 /* Writes a whole frame at once. If it cannot, the port reopens and this returns false. */
 bool port_send(struct port *port, const uint8_t *bytes, size_t length);
 
-/* Drops the stream with all that is in it, and opens a fresh one. It is opening on return. */
+/*
+ * Drops the stream with all that is in it, and opens a fresh one. It is opening on return.
+ * A port that is not up has no stream, and stays as it is.
+ */
 void port_reopen(struct port *port);

@@ -1,0 +1,18 @@
+/* Makes TCP connections to one host, trying each of its addresses in turn. */
+#pragma once
+
+#include <stdint.h>
+
+struct dialer;
+struct event_base;
+
+/* Hands over a non-blocking socket. If `fd` is -1, `problem` says why and what to try. */
+typedef void dialed_fn(void *context, int fd, const char *problem);
+
+/* `host` is copied. NULL when out of memory. */
+struct dialer *dialer_new(struct event_base *loop, const char *host, uint16_t port,
+                          dialed_fn *dialed, void *context);
+void dialer_free(struct dialer *dialer);
+
+/* One attempt; none may be under way. `dialed` runs once, possibly before this returns. */
+void dialer_start(struct dialer *dialer);

@@ -1,0 +1,47 @@
+#include "port/tcp.h"
+
+#include <errno.h>
+#include <netinet/tcp.h>
+#include <string.h>
+#include <sys/socket.h>
+
+enum {
+    KEEPALIVE_PROBES = 3
+};
+
+uint16_t tcp_address_port(const struct sockaddr *address)
+{
+    /* Both families keep it in the same place. */
+    in_port_t port;
+    memcpy(&port, (const char *)address + offsetof(struct sockaddr_in, sin_port), sizeof(port));
+    return ntohs(port);
+}
+
+bool tcp_address_equal(const struct sockaddr *one, const struct sockaddr *other)
+{
+    struct ip one_ip = ip_from_socket(one);
+    struct ip other_ip = ip_from_socket(other);
+    return tcp_address_port(one) == tcp_address_port(other) && ip_equal(&one_ip, &other_ip);
+}
+
+static void set_option(int fd, int level, int name, int value)
+{
+    setsockopt(fd, level, name, &value, sizeof(value));
+}
+
+void tcp_tune(int fd, int patience_s)
+{
+    set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+    set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, patience_s / 2);
+    set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, patience_s / 2 / KEEPALIVE_PROBES);
+    /* This ends the probing, and also covers unacknowledged data, which keepalive does not. */
+    set_option(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, patience_s * 1000);
+}
+
+int tcp_error(int fd)
+{
+    int error = 0;
+    socklen_t size = sizeof(error);
+    return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) < 0 ? errno : error;
+}

@@ -1,0 +1,21 @@
+/* What connections to drives and connections from clients have in common. */
+#pragma once
+
+#include "base/ip.h"
+
+#include <netinet/in.h>
+
+union tcp_address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+uint16_t tcp_address_port(const struct sockaddr *address);
+bool tcp_address_equal(const struct sockaddr *one, const struct sockaddr *other);
+
+/* Frames leave at once, and a peer that has vanished is given up after `patience_s` seconds. */
+void tcp_tune(int fd, int patience_s);
+
+/* Takes the socket's pending error: an errno value, or 0. */
+int tcp_error(int fd);

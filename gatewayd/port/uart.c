@@ -1,0 +1,117 @@
+#include "port/uart.h"
+
+#include <asm/termbits.h>
+#include <errno.h>
+#include <linux/major.h>
+#include <linux/serial.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+enum {
+    /* What a receiver must bear (Modbus over Serial Line 1.02, 3.2). */
+    RATE_TOLERANCE_PERCENT = 2,
+};
+
+static const tcflag_t FORMAT_FLAGS = CSIZE | PARENB | PARODD | CSTOPB;
+static const uint32_t DIRECTION_FLAGS =
+    SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND | SER_RS485_RTS_AFTER_SEND;
+
+static tcflag_t format_flags(const struct serial_config *serial)
+{
+    tcflag_t flags = serial->data_bits == 7 ? CS7 : CS8;
+    if (serial->parity != 'N')
+        flags |= PARENB;
+    if (serial->parity == 'O')
+        flags |= PARODD;
+    if (serial->stop_bits == 2)
+        flags |= CSTOPB;
+    return flags;
+}
+
+static void adjust(struct termios2 *settings, const struct serial_config *serial)
+{
+    /* libmodbus makes 9600 of every rate that has no constant. */
+    if (settings->c_ospeed != serial->baud) {
+        settings->c_cflag = (settings->c_cflag & ~(tcflag_t)(CBAUD | CIBAUD)) | BOTHER;
+        settings->c_ospeed = serial->baud;
+        settings->c_ispeed = serial->baud;
+    }
+    settings->c_cflag = (settings->c_cflag & ~FORMAT_FLAGS) | format_flags(serial);
+    if (serial->parity != 'N')
+        settings->c_iflag |= INPCK;
+    /* With 0, an empty read would look like a hang-up. */
+    settings->c_cc[VMIN] = 1;
+}
+
+static bool is_pseudo_terminal(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) == 0 && major(status.st_rdev) >= UNIX98_PTY_SLAVE_MAJOR &&
+           major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
+}
+
+static bool set_rate_and_format(int fd, const struct serial_config *serial, char *problem,
+                                size_t size)
+{
+    struct termios2 settings = {0};
+    bool known = ioctl(fd, TCGETS2, &settings) == 0;
+    adjust(&settings, serial);
+    if (!known || ioctl(fd, TCSETS2, &settings) < 0 || ioctl(fd, TCGETS2, &settings) < 0) {
+        snprintf(problem, size, "cannot be set to %u baud: %s", serial->baud, strerror(errno));
+        return false;
+    }
+    long long deviation = llabs((long long)settings.c_ospeed - serial->baud);
+    if (deviation * 100 > (long long)serial->baud * RATE_TOLERANCE_PERCENT) {
+        snprintf(problem, size, "cannot do %u baud, and offers %u; choose another rate or adapter",
+                 serial->baud, settings.c_ospeed);
+        return false;
+    }
+    /* A pseudo-terminal has no bits on a wire, and always reports 8 without parity. */
+    if ((settings.c_cflag & FORMAT_FLAGS) != format_flags(serial) && !is_pseudo_terminal(fd)) {
+        snprintf(problem, size, "cannot do the format %d%c%d; choose another format or adapter",
+                 serial->data_bits, serial->parity, serial->stop_bits);
+        return false;
+    }
+    return true;
+}
+
+/* The delays and the termination stay as the board has set them. */
+static bool set_direction_control(int fd, enum rs485 mode)
+{
+    uint32_t wanted = SER_RS485_ENABLED;
+    wanted |= mode == RS485_INVERTED ? SER_RS485_RTS_AFTER_SEND : SER_RS485_RTS_ON_SEND;
+    struct serial_rs485 settings = {0};
+    if (ioctl(fd, TIOCGRS485, &settings) < 0)
+        return false;
+    settings.flags = (settings.flags & ~DIRECTION_FLAGS) | wanted;
+    return ioctl(fd, TIOCSRS485, &settings) == 0 && ioctl(fd, TIOCGRS485, &settings) == 0 &&
+           (settings.flags & DIRECTION_FLAGS) == wanted;
+}
+
+/* An FTDI adapter then holds bytes back for 1 ms, not 16. Other ports may refuse. */
+static void ask_for_low_latency(int fd)
+{
+    struct serial_struct settings = {0};
+    if (ioctl(fd, TIOCGSERIAL, &settings) < 0)
+        return;
+    settings.flags |= (int)ASYNC_LOW_LATENCY;
+    ioctl(fd, TIOCSSERIAL, &settings);
+}
+
+bool uart_configure(int fd, const struct serial_config *serial, char *problem, size_t size)
+{
+    ask_for_low_latency(fd);
+    if (!set_rate_and_format(fd, serial, problem, size))
+        return false;
+    if (serial->rs485 != RS485_KEEP && !set_direction_control(fd, serial->rs485)) {
+        snprintf(problem, size,
+                 "its driver refuses this RS-485 direction control; "
+                 "an adapter that switches by itself needs rs485 = keep");
+        return false;
+    }
+    return true;
+}
