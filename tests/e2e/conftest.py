@@ -1,0 +1,90 @@
+"""Fixtures that start things, and stop them when the test ends.
+
+    CONFIG = '''
+    [listen plc]
+    protocol = modbus-tcp
+    bind = 127.0.0.1:{port}
+
+    [line bus]
+    device = {device}
+
+    [route all]
+    listen = plc
+    unit = 1-247
+    line = bus
+    '''
+
+    def test_a_read_reaches_the_drive(gateway, serial_drive):
+        drive = serial_drive(lambda request: read_reply(7))
+        plant = gateway(CONFIG, device=drive.device)
+        assert plant.modbus().read(unit=1, address=10) == [7]
+        assert drive.pdus() == [read_request(10)]
+
+Every program must end with status 0 and without a sanitizer's report, unless the test has
+stopped it itself. A failed test shows their logs.
+"""
+
+import contextlib
+import itertools
+
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Gateway, SerialDrive, Simulator, TcpDrive, support  # noqa: E402
+
+
+@pytest.fixture
+def cleanup():
+    """An ExitStack. What was started last is stopped first."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(support.release_ports)
+        yield stack
+
+
+@pytest.fixture
+def programs():
+    """The test's programs, whose logs a failure shows."""
+    return []
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = (yield).get_result()
+    if report.failed and call.when == "call":
+        for program in getattr(item, "funcargs", {}).get("programs", []):
+            report.sections.append((f"log of {program.name}", program.log()[-8000:]))
+
+
+@pytest.fixture
+def gateway(cleanup, programs):
+    """gateway(config, start=True, **fields) gives a Gateway."""
+    def make(config, start=True, **fields):
+        programs.append(made := cleanup.enter_context(Gateway(config, **fields)))
+        return made.start() if start else made
+
+    return make
+
+
+@pytest.fixture
+def simulator(cleanup, programs):
+    """simulator("1=agile", ..., protocol=None) gives a running Simulator."""
+    def make(*arguments, **options):
+        programs.append(made := cleanup.enter_context(Simulator(*arguments, **options)))
+        return made.start()
+
+    return make
+
+
+@pytest.fixture
+def serial_drive(cleanup, tmp_path):
+    """serial_drive(answer=Registers(), protocol="modbus-rtu") gives a SerialDrive."""
+    devices = (tmp_path / f"tty{number}" for number in itertools.count())
+    return lambda *arguments, **options: cleanup.enter_context(
+        SerialDrive(next(devices), *arguments, **options))
+
+
+@pytest.fixture
+def tcp_drive(cleanup):
+    """tcp_drive(answer=Registers(), protocol="modbus-tcp") gives a TcpDrive."""
+    return lambda *arguments, **options: cleanup.enter_context(TcpDrive(*arguments, **options))

@@ -1,0 +1,36 @@
+"""What the end-to-end tests, the benchmark and the soak share. conftest.py shows how it is used.
+
+support    wait_until, free_port, together, and where the programs are
+programs   Gateway and Simulator: gatewayd and gatewaysim as child processes
+scripted   SerialDrive and TcpDrive: a drive that answers by a Python function
+frames     requests, replies and checksums as bytes
+clients    ModbusClient and VabusClient: raw clients that hide nothing
+peers      mbpoll and pymodbus: clients that this project did not write
+"""
+
+from .clients import ModbusClient, ModbusError, VabusClient, VabusError
+from .frames import (
+    ascii_frame,
+    exception,
+    mbap,
+    read_reply,
+    read_request,
+    registers,
+    rtu,
+    vabus_request,
+    write_many_request,
+    write_request,
+)
+from .peers import mbpoll, mbpoll_read, pymodbus_client
+from .programs import Gateway, Simulator, run
+from .scripted import HANG_UP, Raw, Registers, Request, SerialDrive, TcpDrive
+from .support import BIN, PATIENCE, SOURCE, free_port, together, wait_until
+
+__all__ = [
+    "BIN", "HANG_UP", "PATIENCE", "SOURCE",
+    "Gateway", "ModbusClient", "ModbusError", "Raw", "Registers", "Request", "SerialDrive",
+    "Simulator", "TcpDrive", "VabusClient", "VabusError",
+    "ascii_frame", "exception", "free_port", "mbap", "mbpoll", "mbpoll_read", "pymodbus_client",
+    "read_reply", "read_request", "registers", "rtu", "run", "together", "vabus_request",
+    "wait_until", "write_many_request", "write_request",
+]

@@ -1,0 +1,238 @@
+"""The project's programs as child processes."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any, Self, Sequence
+
+from .clients import Client, ModbusClient, VabusClient
+from .support import BIN, PATIENCE, free_port, wait_until
+
+SANITIZER_REPORT = re.compile(r"(Address|Leak|UndefinedBehavior)Sanitizer|: runtime error: ")
+
+
+def run(program: str, *arguments: object, **options: Any) -> subprocess.CompletedProcess[str]:
+    """Runs one of our programs to its end. Fails on a crash or a sanitizer's report."""
+    options.setdefault("timeout", 3 * PATIENCE)
+    done = subprocess.run([BIN / program, *map(str, arguments)], capture_output=True, text=True,
+                          errors="replace", **options)
+    assert done.returncode >= 0 and not SANITIZER_REPORT.search(done.stderr), done
+    return done
+
+
+class Program:
+    """A server with a folder of its own, whose standard output and error go to one log.
+
+    Leaving its `with` block stops it, and fails unless it exits 0 without a sanitizer's report.
+    """
+
+    name: str
+    process: subprocess.Popen[bytes]
+
+    def __init__(self) -> None:
+        self._cleanup = contextlib.ExitStack()
+        self._running = False
+        # Not pytest's tmp_path: the path of a Unix socket has only 107 bytes.
+        self.folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="gw")))
+        self._log_path = self.folder / "log"
+        self._log_path.touch()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._cleanup:
+            status = self.stop() if self._running else 0
+            log = self.log()
+        assert not SANITIZER_REPORT.search(log), f"{self.name}:\n{log}"
+        assert status == 0, f"{self.name} exited with {status}:\n{log[-4000:]}"
+
+    def log(self, since: int = 0) -> str:
+        """Everything it has printed, over all restarts. `since` is an earlier len(log())."""
+        return self._log_path.read_text(errors="replace")[since:]
+
+    def wait_for_log(self, pattern: str, since: int = 0, timeout: float = PATIENCE) -> str:
+        """The first line in which the regular expression is found."""
+        def matching_line() -> str | None:
+            ended = self.process.poll() is not None
+            found = re.search(f"^.*(?:{pattern}).*(?=\n)", self.log(since), re.M)
+            assert found or not ended, f"{self.name} ended without {pattern!r}:\n{self.log()}"
+            return found[0] if found else None
+
+        return wait_until(matching_line, f"{pattern!r} from {self.name}", timeout)
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        """Signals it unless it has ended, and returns its exit status."""
+        self._running = False
+        self.process.send_signal(how)
+        try:
+            return self.process.wait(PATIENCE)
+        finally:
+            self.process.kill()
+            if self.process.stdin:
+                self.process.stdin.close()
+
+    def kill(self) -> None:
+        self.stop(signal.SIGKILL)
+
+    def proc_status(self, field: str) -> int:
+        """A number from /proc/PID/status, such as VmRSS in KiB."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.findall(rf"^{field}:\s+(\d+)", status, re.M)[0])
+
+    def descriptors(self) -> int:
+        return len(os.listdir(f"/proc/{self.process.pid}/fd"))
+
+    def _spawn(self, command: Sequence[object], **options: Any) -> None:
+        with self._log_path.open("ab") as log:
+            self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log,
+                                            **options)
+        self._running = True
+
+
+class Fields(dict[str, Any]):
+    """A configuration's placeholders. One with `port` in its name makes up a free port."""
+
+    def __missing__(self, name: str) -> int:
+        if "port" not in name:
+            raise KeyError(name)
+        self[name] = free_port()
+        return int(self[name])
+
+
+class Gateway(Program):
+    """gatewayd, configured by a text with placeholders in braces.
+
+    {port}, {vabus_port} and any other name with `port` in it become free ports, {folder} is its
+    folder, and the rest come from `fields`; gateway["port"] looks one up. A control socket in its
+    folder is added unless the text names one.
+    """
+
+    name = "gatewayd"
+
+    def __init__(self, config: str, **fields: object):
+        super().__init__()
+        self.config_path = self.folder / "gatewayd.conf"
+        self.control_socket = self.folder / "control"
+        self.environment: dict[str, str] = {}
+        self.wrapper: list[object] = []  # a command that executes gatewayd, such as prlimit
+        self._fields = Fields(folder=self.folder)
+        self._notifications: list[str] = []
+        self._notify = self._cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+        self._notify.bind(str(self.folder / "notify"))
+        self.configure(config, **fields)
+
+    def __getitem__(self, field: str) -> Any:
+        return self._fields[field]
+
+    def configure(self, config: str, **fields: object) -> None:
+        """Writes the configuration file. Placeholders keep their earlier values."""
+        self._fields.update(fields)
+        text = config.format_map(self._fields)
+        if "control_socket" not in text:
+            section = f"[gateway]\ncontrol_socket = {self.control_socket}"
+            text = (text.replace("[gateway]", section, 1) if "[gateway]" in text
+                    else f"{text}\n{section}\n")
+        self.config_path.write_text(text)
+
+    def start(self, **popen_options: Any) -> Self:
+        """Returns once it has sent READY=1."""
+        def is_ready() -> bool:
+            assert self.process.poll() is None, f"gatewayd did not start:\n{self.log()}"
+            return "READY=1" in self.notifications()[seen:]
+
+        seen = len(self.notifications())
+        environment = {**os.environ, "NOTIFY_SOCKET": self._notify.getsockname()}
+        self._spawn([*self.wrapper, BIN / self.name, "--config", self.config_path],
+                    stdin=subprocess.DEVNULL, env=environment | self.environment, **popen_options)
+        wait_until(is_ready, "READY=1")
+        return self
+
+    def restart(self) -> None:
+        assert self.stop() == 0, self.log()
+        self.start()
+
+    def reload(self, config: str | None = None, **fields: object) -> None:
+        """Sends SIGHUP, and waits until the file has been taken or refused."""
+        if config is not None:
+            self.configure(config, **fields)
+        seen = len(self.notifications())
+        self.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: "READY=1" in self.notifications()[seen:], "READY=1 after SIGHUP")
+
+    def notifications(self) -> list[str]:
+        """Every line that it has sent to the service manager, such as READY=1."""
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                message = self._notify.recv(4096, socket.MSG_DONTWAIT)
+                self._notifications += message.decode(errors="replace").splitlines()
+        return self._notifications
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        self.notifications()  # makes room for STOPPING=1: the kernel queues few datagrams
+        return super().stop(how)
+
+    def check(self) -> subprocess.CompletedProcess[str]:
+        return run(self.name, "--check", "--config", self.config_path)
+
+    def ctl(self, *arguments: object, **options: Any) -> subprocess.CompletedProcess[str]:
+        return run("gatewayctl", "--socket", self.control_socket, *arguments, **options)
+
+    def ctl_json(self, *arguments: object) -> Any:
+        """Runs a gatewayctl command that must succeed, with --json."""
+        done = self.ctl(*arguments, "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def modbus(self, port: str = "port", **options: Any) -> ModbusClient:
+        """A client of the port with that placeholder. It is closed with the gateway."""
+        return self._cleanup.enter_context(ModbusClient(self[port], **options))
+
+    def vabus(self, port: str = "vabus_port", **options: Any) -> VabusClient:
+        return self._cleanup.enter_context(VabusClient(self[port], **options))
+
+    def connect(self, port: str = "port", **options: Any) -> Client:
+        return self._cleanup.enter_context(Client(self[port], **options))
+
+
+class Simulator(Program):
+    """gatewaysim, on the pseudo-terminal `device`, or for a TCP protocol on `port` at `address`.
+
+    `arguments` are its drives and further options: Simulator("1-2=agile", "--baud", 115200).
+    """
+
+    name = "gatewaysim"
+
+    def __init__(self, *arguments: object, protocol: str | None = None):
+        super().__init__()
+        self._arguments = ["--protocol", protocol, *arguments] if protocol else [*arguments]
+        if (protocol or "").endswith("-tcp"):
+            self.port = free_port()
+            self.address = f"127.0.0.1:{self.port}"
+            self._arguments[:0] = ["--listen", self.address]
+        else:
+            self.device = self.folder / "bus"
+            self._arguments[:0] = ["--pty", self.device]
+
+    def start(self) -> Self:
+        since = len(self.log())
+        self._spawn([BIN / self.name, *self._arguments], stdin=subprocess.PIPE, bufsize=0)
+        self.wait_for_log("^ready", since)
+        return self
+
+    def send(self, command: str) -> None:
+        """Writes a command to its standard input."""
+        assert self.process.stdin
+        self.process.stdin.write(command.encode() + b"\n")
+
+    def command(self, command: str, answer: str = ".") -> str:
+        """Sends a command, and returns the next line that matches `answer`."""
+        since = len(self.log())
+        self.send(command)
+        return self.wait_for_log(answer, since)
