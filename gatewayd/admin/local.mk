@@ -6,6 +6,3 @@ libadmin_a_SOURCES = \
 	gatewayd/admin/describe.c gatewayd/admin/describe.h \
 	gatewayd/admin/session.c gatewayd/admin/session.h \
 	gatewayd/admin/trace.c gatewayd/admin/trace.h
-
-# The form of messages on the control socket, which gatewayctl needs too.
-libadmin_a_SOURCES += gatewayd/codec/message_json.c gatewayd/codec/message_json.h

@@ -39,6 +39,14 @@ struct ip ip_from_socket(const struct sockaddr *address)
     return ip;
 }
 
+uint16_t ip_socket_port(const struct sockaddr *address)
+{
+    /* Both families keep it in the same place. */
+    in_port_t port;
+    memcpy(&port, (const char *)address + offsetof(struct sockaddr_in, sin_port), sizeof(port));
+    return ntohs(port);
+}
+
 struct ip ip_for_local(enum ip_local kind, uint32_t number)
 {
     struct ip ip = LOCAL;

@@ -35,6 +35,7 @@ struct ip_blocks {
 };
 
 struct ip ip_from_socket(const struct sockaddr *address);
+uint16_t ip_socket_port(const struct sockaddr *address);
 struct ip ip_for_local(enum ip_local kind, uint32_t number);
 bool ip_parse(const char *text, struct ip *ip);
 bool ip_equal(const struct ip *one, const struct ip *other);

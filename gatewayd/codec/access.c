@@ -2,10 +2,6 @@
 
 #include "base/util.h"
 
-enum {
-    DATASET_STRIDE = 0x1000
-};
-
 bool access_is_number(const struct access *access)
 {
     return !access->text && (access->size == 2 || access->size == 4);

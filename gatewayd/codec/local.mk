@@ -3,6 +3,7 @@ libcodec_a_SOURCES = \
 	gatewayd/codec/access.c gatewayd/codec/access.h \
 	gatewayd/codec/crc.c gatewayd/codec/crc.h \
 	gatewayd/codec/examine.c \
+	gatewayd/codec/message_json.c gatewayd/codec/message_json.h \
 	gatewayd/codec/modbus_ascii.c \
 	gatewayd/codec/modbus_rtu.c \
 	gatewayd/codec/modbus_tcp.c \

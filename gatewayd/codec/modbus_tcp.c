@@ -67,6 +67,7 @@ const struct protocol PROTOCOL_MODBUS_TCP = {
     .name = "modbus-tcp",
     .form = FORM_PDU,
     .numbered = true,
+    .framed = true,
     .broadcasts = true,
     .max_unit = 255,
     .tcp_port = MODBUS_PORT,

@@ -2,6 +2,9 @@
 
 #include <math.h>
 #include <string.h>
+#include <stddef.h>
+
+const char *const BYTE_ORDER_NAMES[] = {"abcd", "cdab", "badc", "dcba", NULL};
 
 _Static_assert(sizeof(float) == sizeof(uint32_t), "a float is an IEEE 754 single");
 

@@ -12,6 +12,9 @@ enum byte_order {
     ORDER_DCBA,
 };
 
+/* Ends with NULL. */
+extern const char *const BYTE_ORDER_NAMES[];
+
 /* `count` is 1 or 2. */
 uint32_t number_from_registers(const uint16_t *registers, unsigned count, enum byte_order order);
 void number_to_registers(uint32_t bits, uint16_t *registers, unsigned count, enum byte_order order);

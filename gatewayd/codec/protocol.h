@@ -72,6 +72,7 @@ struct protocol {
     enum form form;
     bool serial;       /* on a serial port, not on TCP */
     bool numbered;     /* replies carry their request's transaction id */
+    bool framed;       /* frames state their length and lose no byte: a pause means nothing */
     bool broadcasts;   /* unit 0 can address every drive */
     uint8_t max_unit;  /* the highest address of a drive */
     uint8_t data_bits; /* the default, if serial */

@@ -137,6 +137,7 @@ static struct sighting scan_reply(const struct call *call, const uint8_t *bytes,
 const struct protocol PROTOCOL_VABUS_TCP = {
     .name = "vabus-tcp",
     .form = FORM_ACCESS,
+    .framed = true,
     .max_unit = VABUS_NODE_MAX,
     .tcp_port = 17220,
     .put_request = put_request,

@@ -34,7 +34,7 @@ struct serial_config {
     char parity; /* 'N', 'E' or 'O' */
     enum rs485 rs485;
     bool echo;
-    usec_t gap; /* never below t3.5 or a declared drive's `min_gap_us`; on TCP 0 unless stated */
+    usec_t gap; /* never below t3.5 or a declared drive's `min_gap`; on TCP 0 unless stated */
     usec_t stall;
 };
 
@@ -93,7 +93,7 @@ enum on_loss {
 };
 
 /* As `on_loss =` spells them. */
-extern const char *const ON_LOSS_NAMES[ON_LOSSES];
+extern const char *const ON_LOSS_NAMES[ON_LOSSES + 1];
 
 /* How a route's requests are treated on their way to the drive. Zeroed, it changes nothing. */
 struct rules {
@@ -123,6 +123,9 @@ struct route_config {
     const char *role;       /* NULL: any */
 };
 
+/* Whether one of its numbers leads to that address on its line. */
+bool route_reaches(const struct route_config *route, unsigned unit);
+
 struct listen_config {
     const char *name;
     const struct protocol *protocol;
@@ -130,6 +133,7 @@ struct listen_config {
     struct serial_config serial;
     struct ip_blocks allow;
     unsigned max_clients;
+    bool high_priority; /* the default of its routes */
     const char *certificate, *key, *client_ca; /* absolute paths; all three, or none */
     size_t route_count;
     const struct route_config *const *routes;
@@ -155,6 +159,7 @@ const struct config *config_load(const char *path, struct mistakes *mistakes);
 
 /* A configuration is freed with its last holder; config_load() returns it held once. */
 const struct config *config_hold(const struct config *config);
+/* Takes NULL too. */
 void config_release(const struct config *config);
 
 /* NULL if there is none. */

@@ -343,3 +343,11 @@ const struct ini_entry *ini_entry(const struct ini_section *section, const char 
             return &section->entries[i];
     return NULL;
 }
+
+size_t ini_count(const struct ini *ini, const char *kind)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < ini->section_count; i++)
+        count += strcasecmp(ini->sections[i].kind, kind) == 0;
+    return count;
+}

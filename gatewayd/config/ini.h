@@ -50,3 +50,6 @@ void ini_free(struct ini *ini);
 /* NULL if there is none. Kinds and keys ignore case; names do not. */
 const struct ini_section *ini_section(const struct ini *ini, const char *kind, const char *name);
 const struct ini_entry *ini_entry(const struct ini_section *section, const char *key);
+
+/* How many sections are of that kind. */
+size_t ini_count(const struct ini *ini, const char *kind);

@@ -1,14 +1,20 @@
 /* What differs between drive models, read from an INI file. Immutable once loaded. */
 #pragma once
 
+#include "base/clock.h"
 #include "base/ranges.h"
 #include "codec/number.h"
 #include "codec/pdu.h"
+#include "config/keys.h"
+
+#define GENERIC_PROFILE "generic"
 
 enum {
     NO_ADDRESS = -1,
     PATTERNS_MAX = 4,
     INDEX_GROUPS_MAX = 4,
+    SPAN_MAX = 2000,       /* inputs in one request */
+    CHANNEL_SELECTORS = 3, /* slot, number and index */
 };
 
 /* How a parameter's number becomes a Modbus address. A fixed `address` always comes first. */
@@ -131,6 +137,7 @@ struct signal {
 
 /* A setting that bus control needs, for `gatewayctl check`. */
 struct requirement {
+    const char *name;
     const struct parameter *parameter; /* NULL if it can only be checked on the keypad */
     struct ranges good;
     bool optional; /* worth knowing, but the drive runs without it */
@@ -159,6 +166,7 @@ struct fault_sources {
     const struct parameter *warnings;         /* a bit for each warning, or NULL */
     struct code_texts fault_texts;
     struct code_texts warning_texts; /* by code, or by bit number */
+    bool hex_codes;                  /* the maker writes fault codes in hex */
     enum history history;
     uint16_t history_address, history_length, history_record_size;
     const struct parameter *history_index; /* the ring's next record */
@@ -181,7 +189,7 @@ struct profile {
     bool stores_writes;        /* a write goes to non-volatile memory unless it is volatile */
     bool long_functions;       /* functions 100 and 101 have the Agile's form */
     bool lacks_write_register; /* function 6 is sent as 16 */
-    unsigned min_gap_us;
+    usec_t min_gap;
     struct ranges stateful; /* selectors and the registers behind them: never merged or cached */
     struct ranges spans;    /* each range of registers can be read in one request */
 
@@ -201,14 +209,30 @@ struct profile {
     struct fault_sources faults;
 };
 
-struct mistakes;
-
 /*
  * `name` is a shipped profile, `generic`, or a path, which is relative to `folder`.
  * NULL if there are mistakes; they are added to `mistakes`.
  */
 struct profile *profile_load(const char *name, const char *folder, struct mistakes *mistakes);
+/* Takes NULL too. */
 void profile_free(struct profile *profile);
+
+/* Why there is no file for `name`, or NULL if there is one. */
+const char *profile_missing(const char *name, const char *folder);
+struct choices profile_shipped_names(void);
+
+/* A parameter as it is accessed. */
+struct place {
+    uint16_t number;
+    uint8_t dataset;
+    uint8_t width; /* 2 or 4 bytes */
+};
+
+bool profile_has_sets(const struct profile *profile);
+/* Its first register, or NO_ADDRESS if it has none in that width or is behind a channel. */
+int32_t profile_address(const struct profile *profile, struct place place);
+/* The parameter, listed or not, that starts at the span's first register and fits into it. */
+bool profile_place_at(const struct profile *profile, struct span span, struct place *place);
 
 /* NULL if it is not listed. Names ignore case, and `_` or `-` may stand for a space. */
 const struct parameter *profile_parameter(const struct profile *profile, unsigned number);
@@ -222,4 +246,18 @@ const char *profile_code_text(const struct code_texts *texts, unsigned code);
 
 /* Bytes on VABus: 2 or 4, or 0 for a string or an unknown type. */
 uint8_t type_width(enum value_type type);
+/* What `width` bytes on VABus stand for. Without a type, 2 are unsigned and 4 are signed. */
+int64_t type_value(enum value_type type, uint32_t bits, uint8_t width);
+bool type_holds(enum value_type type, int64_t value);
+/* From the drive's registers to VABus. False if a float does not fit. `parameter` may be NULL. */
+bool parameter_from_wire(const struct parameter *parameter, uint32_t wire, uint32_t *bits);
+
 bool pattern_matches(const struct pattern *pattern, uint16_t word);
+
+enum meaning {
+    MEANS_NOTHING,
+    MEANS_STOP,
+    MEANS_RUN,
+};
+
+enum meaning control_meaning(const struct control *control, uint16_t word);

@@ -24,12 +24,6 @@ static usec_t wire_time(const struct exchange *exchange, size_t bytes)
     return serial_wire_time(&exchange->config->serial, bytes);
 }
 
-/* Nothing is lost on TCP, so a pause means nothing where frames state their own length. */
-static bool is_framed_stream(const struct protocol *protocol)
-{
-    return !protocol->serial && (protocol->numbered || protocol->form == FORM_ACCESS);
-}
-
 bool exchange_prepare(struct exchange *exchange, const struct call *call)
 {
     exchange->call = *call;
@@ -44,7 +38,7 @@ static void note_sent(struct exchange *exchange, usec_t silence, usec_t now)
     exchange->began_at = now;
     exchange->ended_at = now + wire_time(exchange, exchange->sent_length);
     exchange->resting_until = exchange->ended_at + MAX(silence, config->serial.gap);
-    exchange->echo_open = !is_framed_stream(config->protocol);
+    exchange->echo_open = !config->protocol->framed;
 }
 
 void exchange_sent(struct exchange *exchange, usec_t timeout, usec_t now)
@@ -82,8 +76,8 @@ static usec_t frame_ends_at(const struct exchange *exchange)
     const struct line_config *config = exchange->config;
     usec_t stalled = exchange->heard_at + config->serial.stall + wire_time(exchange, UART_RUN);
     if (!exchange->awaiting)
-        return is_framed_stream(config->protocol) ? NEVER : stalled;
-    if (is_framed_stream(config->protocol))
+        return config->protocol->framed ? NEVER : stalled;
+    if (config->protocol->framed)
         stalled = MAX(stalled, exchange->deadline);
     return MIN(stalled, exchange->deadline + wire_time(exchange, FRAME_MAX) +
                             STALLS_REPLY * config->serial.stall);

@@ -211,6 +211,17 @@ static void on_changed(void *context)
     settle(context);
 }
 
+struct owner {
+    char text[sizeof("line ") + NAME_SIZE];
+};
+
+static struct owner owner_of(const struct line_config *config)
+{
+    struct owner owner;
+    snprintf(owner.text, sizeof(owner.text), "line %s", config->name);
+    return owner;
+}
+
 struct line *line_new(struct event_base *loop, const struct line_config *config)
 {
     struct line *line = calloc(1, sizeof(*line));
@@ -221,12 +232,11 @@ struct line *line_new(struct event_base *loop, const struct line_config *config)
     for (size_t i = 0; i < LINE_COUNTERS; i++)
         line->facts.counted_at[i] = LONG_AGO;
 
-    char owner[sizeof("line ") + NAME_SIZE];
-    snprintf(owner, sizeof(owner), "line %s", config->name);
+    struct owner owner = owner_of(config);
     struct port_events events = {on_received, on_changed, line};
     line->timer = timer_new(loop, on_timer, line);
-    line->port = config->host ? port_new_tcp(loop, owner, config->host, config->port, events)
-                              : port_new_serial(loop, owner, &config->serial, events);
+    line->port = config->host ? port_new_tcp(loop, owner.text, config->host, config->port, events)
+                              : port_new_serial(loop, owner.text, &config->serial, events);
     if (!line->timer || !line->port) {
         line_free(line);
         return NULL;
@@ -263,6 +273,7 @@ void line_configure(struct line *line, const struct line_config *config)
 {
     line->config = config;
     exchange_configure(&line->exchange, config);
+    port_rename(line->port, owner_of(config).text);
 }
 
 struct station *line_station(struct line *line, uint8_t unit, uint8_t node, bool broadcast)

@@ -2,26 +2,17 @@
 
 #include <errno.h>
 #include <netinet/tcp.h>
-#include <string.h>
 #include <sys/socket.h>
 
 enum {
     KEEPALIVE_PROBES = 3
 };
 
-uint16_t tcp_address_port(const struct sockaddr *address)
-{
-    /* Both families keep it in the same place. */
-    in_port_t port;
-    memcpy(&port, (const char *)address + offsetof(struct sockaddr_in, sin_port), sizeof(port));
-    return ntohs(port);
-}
-
 bool tcp_address_equal(const struct sockaddr *one, const struct sockaddr *other)
 {
     struct ip one_ip = ip_from_socket(one);
     struct ip other_ip = ip_from_socket(other);
-    return tcp_address_port(one) == tcp_address_port(other) && ip_equal(&one_ip, &other_ip);
+    return ip_socket_port(one) == ip_socket_port(other) && ip_equal(&one_ip, &other_ip);
 }
 
 static void set_option(int fd, int level, int name, int value)

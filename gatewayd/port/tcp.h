@@ -11,7 +11,6 @@ union tcp_address {
     struct sockaddr_in6 v6;
 };
 
-uint16_t tcp_address_port(const struct sockaddr *address);
 bool tcp_address_equal(const struct sockaddr *one, const struct sockaddr *other);
 
 /* Frames leave at once, and a peer that has vanished is given up after `patience_s` seconds. */

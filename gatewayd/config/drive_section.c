@@ -1,0 +1,227 @@
+/* [drive] sections, and the drives that have none. */
+#include "config/address.h"
+#include "config/loader.h"
+#include "config/value.h"
+
+#include <string.h>
+
+/* Who speaks VABus is taken for the drive that VABus was made for, unless `profile` is stated. */
+#define VABUS_PROFILE "agile"
+
+enum {
+    NODE_MAX = 63,
+    PASSWORD_LENGTH = 4,
+};
+
+static bool parse_password(const struct key *key, const char *text, void *field)
+{
+    (void)key;
+    uint32_t password = 0;
+    if (strlen(text) != PASSWORD_LENGTH)
+        return false;
+    for (size_t i = PASSWORD_LENGTH; i-- > 0;) {
+        if ((unsigned char)text[i] > '~')
+            return false;
+        password = password << 8 | (unsigned char)text[i];
+    }
+    *(uint32_t *)field = password;
+    return true;
+}
+
+static const struct key_type KEY_PASSWORD = {parse_password, "4 ASCII characters", .secret = true};
+
+#define AT(member) FIELD(struct drive_config, member)
+static const struct key DRIVE_KEYS[] = {
+    {"line", &KEY_BY_HAND, .required = true},
+    {"unit", &KEY_NUMBER, AT(unit), .required = true, .max = UINT8_MAX},
+    {"sys", &KEY_NUMBER, AT(node), .max = NODE_MAX},
+    {"profile", .type = &KEY_BY_HAND},
+    {"timeout", &KEY_DURATION, AT(timeout), .min = MSEC(1), .max = SEC(60)},
+    {"control", .type = &KEY_BY_HAND},
+    {"controllers", &KEY_BLOCKS, AT(controllers)},
+    {"full_scale", &KEY_FREQUENCY, AT(full_scale)},
+    {"zero_scale", &KEY_FREQUENCY, AT(zero_scale)},
+    {"byte_order", &KEY_WORD, AT(byte_order), .words = BYTE_ORDER_NAMES},
+    {"channel", &KEY_NUMBER, AT(channel), .min = 1, .max = UINT16_MAX - 4},
+    {"channel_value", &KEY_NUMBER, AT(channel_value), .min = 1, .max = UINT16_MAX - 1},
+    {"password", &KEY_PASSWORD, AT(password)},
+    {0},
+};
+
+static void check_address(struct loader *loader, const struct ini_section *section,
+                          const struct drive_config *drive)
+{
+    const struct protocol *protocol = drive->line->protocol;
+    if (drive->unit < lowest_unit(protocol) || drive->unit > protocol->max_unit)
+        keys_refuse(loader->mistakes, section, "unit",
+                    "unit = %d: expected a number from %u to %d on a %s line", drive->unit,
+                    lowest_unit(protocol), protocol->max_unit, protocol->name);
+    if (ini_entry(section, "sys") && protocol != &PROTOCOL_VABUS)
+        keys_refuse(loader->mistakes, section, "sys",
+                    "sys is for a line with protocol = vabus; on any other, unit is the address");
+    for (const struct drive_config *other = loader->drives; other < drive; other++)
+        if (other->line == drive->line && other->unit == drive->unit && other->node == drive->node)
+            keys_refuse(loader->mistakes, section, "unit",
+                        "[drive %s] and [drive %s] are both unit %d on line %s", drive->name,
+                        other->name, drive->unit, drive->line->name);
+}
+
+static void read_profile(struct loader *loader, const struct ini_section *section,
+                         struct drive_config *drive)
+{
+    const char *name = keys_text(section, "profile");
+    if (!name)
+        return;
+    const char *problem = profile_missing(name, loader->folder);
+    if (problem)
+        keys_refuse(loader->mistakes, section, "profile",
+                    "profile = %.200s: %s; expected generic, %s, or the path of a file", name,
+                    problem, profile_shipped_names().text);
+    else
+        drive->profile = loader_profile(loader, name);
+}
+
+void read_drive(struct loader *loader, const struct ini_section *section)
+{
+    struct drive_config *drive = &loader->drives[loader->config.drive_count++];
+    drive->name = section->name;
+    bool sound = keys_read(section, &(struct key_group){DRIVE_KEYS, drive}, 1, loader->mistakes);
+    sound &= keys_require(section, DRIVE_KEYS, loader->mistakes);
+    read_profile(loader, section, drive);
+    int line = loader_resolve(loader, section, "line");
+    if (line < 0 || !loader->lines[line].protocol)
+        return;
+    drive->line = &loader->lines[line];
+    if (sound)
+        check_address(loader, section, drive);
+}
+
+static bool is_spoken_to_in_vabus(const struct loader *loader, const struct line_config *line,
+                                  unsigned unit)
+{
+    const struct route_config *end = loader->routes + loader->config.route_count;
+    for (const struct route_config *route = loader->routes; route < end; route++)
+        if (route->line == line && route->listen->protocol->form == FORM_ACCESS &&
+            route_reaches(route, unit))
+            return true;
+    return line->protocol->form == FORM_ACCESS;
+}
+
+static void settle_undeclared(struct loader *loader, struct line_config *line)
+{
+    for (unsigned unit = 0; unit < UNITS; unit++) {
+        bool vabus = is_spoken_to_in_vabus(loader, line, unit);
+        line->undeclared[unit] = loader_profile(loader, vabus ? VABUS_PROFILE : GENERIC_PROFILE);
+        for (size_t i = 0; i < loader->config.route_count; i++)
+            line->routed[unit] |=
+                loader->routes[i].line == line && route_reaches(&loader->routes[i], unit);
+    }
+    if (line->protocol == &PROTOCOL_VABUS && line->undeclared[0])
+        line->serial.gap = MAX(line->serial.gap, line->undeclared[0]->min_gap);
+}
+
+static void settle_control(struct loader *loader, const struct ini_section *section,
+                           struct drive_config *drive)
+{
+    const struct profile *profile = drive->profile;
+    const char *name = keys_text(section, "control");
+    struct choices known = {""};
+    drive->control = NULL;
+    for (size_t i = 0; i < profile->control_count && !drive->control; i++) {
+        if (!name || value_same_words(name, profile->controls[i].name))
+            drive->control = &profile->controls[i];
+        choices_add(&known, profile->controls[i].name);
+    }
+    choices_add(&known, "unknown");
+    if (name && !drive->control && strcasecmp(name, "unknown") != 0)
+        keys_refuse(loader->mistakes, section, "control",
+                    "control = %.100s: with profile %s, expected one of %s", name, profile->name,
+                    known.text);
+    if (!drive->control && drive->controllers.count)
+        keys_refuse(loader->mistakes, section, "controllers",
+                    "controllers needs a drive whose run command is known; give it a profile, or "
+                    "use from and access on its routes");
+}
+
+static void settle_channel(struct loader *loader, const struct ini_section *section,
+                           struct drive_config *drive)
+{
+    int32_t selector = drive->channel;
+    int32_t value = drive->channel_value ? drive->channel_value : selector + CHANNEL_SELECTORS;
+    if ((selector || drive->channel_value) && drive->profile->addressing != ADDRESSING_CHANNEL)
+        keys_refuse(loader->mistakes, section, selector ? "channel" : "channel_value",
+                    "profile %s has no parameter channel", drive->profile->name);
+    else if (drive->channel_value && !selector)
+        keys_refuse(loader->mistakes, section, "channel_value", "channel_value needs channel");
+    else if (value + 1 >= selector && value < selector + CHANNEL_SELECTORS)
+        keys_refuse(loader->mistakes, section, "channel_value",
+                    "channel_value overlaps the three locations that start at channel");
+    drive->channel = selector ? selector - 1 : NO_ADDRESS;
+    drive->channel_value = selector ? value - 1 : NO_ADDRESS;
+}
+
+static void settle_drive(struct loader *loader, struct drive_config *drive)
+{
+    const struct ini_section *section = ini_section(loader->ini, "drive", drive->name);
+    struct line_config *line = &loader->lines[drive->line - loader->lines];
+    const struct profile *profile = drive->profile;
+    if (line->protocol->form == FORM_ACCESS && profile->addressing != ADDRESSING_DATASETS)
+        keys_refuse(loader->mistakes, section, "profile",
+                    "profile = %s: line %s speaks VABus, which needs " VABUS_PROFILE
+                    " or a profile that extends it",
+                    profile->name, line->name);
+    if (line->serial.device)
+        line->serial.gap = MAX(line->serial.gap, profile->min_gap);
+    if (!drive->timeout)
+        drive->timeout = line->timeout;
+    if (!ini_entry(section, "byte_order"))
+        drive->byte_order = profile->byte_order;
+    else if (profile->addressing == ADDRESSING_DATASETS && drive->byte_order != ORDER_ABCD)
+        keys_refuse(loader->mistakes, section, "byte_order",
+                    "byte_order: profile %s has only abcd", profile->name);
+
+    drive->has_password = ini_entry(section, "password") != NULL;
+    if (drive->has_password && profile->password_address == NO_ADDRESS)
+        keys_refuse(loader->mistakes, section, "password", "profile %s has no password",
+                    profile->name);
+    if ((drive->zero_scale || ini_entry(section, "full_scale")) &&
+        drive->full_scale <= drive->zero_scale)
+        keys_refuse(loader->mistakes, section, "full_scale",
+                    "full_scale must be given, and be above zero_scale");
+    settle_control(loader, section, drive);
+    settle_channel(loader, section, drive);
+}
+
+void settle_drives(struct loader *loader)
+{
+    for (size_t i = 0; i < loader->config.line_count; i++)
+        settle_undeclared(loader, &loader->lines[i]);
+    for (size_t i = 0; i < loader->config.drive_count; i++) {
+        struct drive_config *drive = &loader->drives[i];
+        if (!drive->profile)
+            drive->profile = drive->line->undeclared[drive->unit];
+        if (drive->profile)
+            settle_drive(loader, drive);
+    }
+}
+
+struct drive_config config_drive_at(const struct config *config, const struct line_config *line,
+                                    uint8_t unit, uint8_t node)
+{
+    for (const struct drive_config *drive = config->drives;
+         drive < config->drives + config->drive_count; drive++)
+        if (drive->line == line && drive->unit == unit && drive->node == node)
+            return *drive;
+    const struct profile *profile = line->undeclared[unit];
+    return (struct drive_config){
+        .line = line,
+        .unit = unit,
+        .node = node,
+        .profile = profile,
+        .control = profile->control_count ? profile->controls : NULL,
+        .timeout = line->timeout,
+        .byte_order = profile->byte_order,
+        .channel = NO_ADDRESS,
+        .channel_value = NO_ADDRESS,
+    };
+}

@@ -1,0 +1,107 @@
+/* What must hold between the sections of a profile. The drive layer relies on all of it. */
+#include "codec/access.h"
+#include "config/profile_draft.h"
+
+enum {
+    READ_MAX = 125 /* registers in one request */
+};
+
+static void check_addressing(struct draft *draft)
+{
+    const struct profile *profile = &draft->profile;
+    const struct ini_section *head = draft_section(draft, "profile", "");
+    bool by_datasets = profile->addressing == ADDRESSING_DATASETS;
+    if (by_datasets && (profile->max_number >= DATASET_STRIDE || profile->byte_order != ORDER_ABCD))
+        keys_refuse(draft->mistakes, head, "addressing",
+                    "addressing = datasets needs a max_number below 4096, and byte_order = abcd");
+    if (!by_datasets && profile->index_group_count)
+        keys_refuse(draft->mistakes, head, "addressing", "[index] needs addressing = datasets");
+    if (profile->addressing == ADDRESSING_LINEAR && !profile->words.stride && !profile->longs.stride)
+        keys_refuse(draft->mistakes, head, "addressing",
+                    "addressing = linear needs word_stride, long_stride or both");
+    if (profile->control_coils.count > 16)
+        keys_refuse(draft->mistakes, head, "control_coils", "a control word has 16 coils at most");
+    for (size_t i = 0; i < profile->spans.count; i++)
+        if (profile->spans.items[i].last - profile->spans.items[i].first >= READ_MAX)
+            keys_refuse(draft->mistakes, head, "spans", "a span has %d registers at most", READ_MAX);
+    for (size_t i = 0; by_datasets && i < profile->parameter_count; i++) {
+        const struct parameter *parameter = &profile->parameters[i];
+        if (parameter->address != NO_ADDRESS || parameter->type == TYPE_FLOAT ||
+            parameter->number > profile->max_number)
+            keys_refuse(draft->mistakes, head, "addressing",
+                        "parameter %d: addressing = datasets has no fixed addresses, no floats "
+                        "and no numbers above max_number",
+                        parameter->number);
+    }
+}
+
+static void check_control(struct draft *draft, const struct control *control)
+{
+    static const char *const KEYS[ACTIONS] = {"run", "stop", "coast", "quick_stop"};
+    const struct ini_section *section = draft_section(draft, "control", control->name);
+    const struct signal *signals = draft->profile.signals;
+    if (!signals[SIGNAL_CONTROL].parameter || !signals[SIGNAL_STATUS].parameter)
+        keys_refuse(draft->mistakes, section, NULL,
+                    "a [control] needs [signal control] and [signal status]");
+    if (signals[SIGNAL_REFERENCE].sign == SIGN_IN_WORD && !control->reverse)
+        keys_refuse(draft->mistakes, section, "reverse",
+                    "the reference has sign = word, so this section needs reverse");
+
+    /* The gateway adds these bits to its words, and a stop must stay one with any of them. */
+    unsigned extras = control->keep | control->reverse | control->reset;
+    for (enum action action = ACTION_RUN; action < ACTIONS; action++) {
+        enum meaning due = action == ACTION_RUN ? MEANS_RUN : MEANS_STOP;
+        bool fits = control_meaning(control, control->words[action]) == due;
+        for (unsigned bits = extras; bits; bits = (bits - 1) & extras)
+            fits &= control_meaning(control, (uint16_t)(control->words[action] | bits)) == due;
+        if (!fits || control->words[action] & extras)
+            keys_refuse(draft->mistakes, section, KEYS[action],
+                        "%s = 0x%04X must have the bits of valid, none of keep, reverse and reset, "
+                        "and %s runs, with or without those",
+                        KEYS[action], control->words[action],
+                        due == MEANS_RUN ? "match" : "not match");
+    }
+}
+
+static void check_signal(struct draft *draft, enum signal_id id)
+{
+    const struct profile *profile = &draft->profile;
+    const struct parameter *parameter = profile->signals[id].parameter;
+    const struct ini_section *section = draft_section(draft, "signal", SIGNAL_NAMES[id]);
+    uint8_t width = type_width(parameter->type);
+    bool is_word = id == SIGNAL_CONTROL || id == SIGNAL_STATUS;
+    bool direct = profile_address(profile, (struct place){parameter->number, 0, width}) != NO_ADDRESS;
+    if (!width || (is_word && width != 2))
+        keys_refuse(draft->mistakes, section, "parameter", "parameter %d needs %s",
+                    parameter->number, is_word ? "type = u16" : "a numeric type");
+    else if (!direct && (is_word || profile->addressing != ADDRESSING_CHANNEL))
+        keys_refuse(draft->mistakes, section, "parameter",
+                    "parameter %d has no address; give it address or location", parameter->number);
+    if (profile->signals[id].full && id != SIGNAL_REFERENCE && id != SIGNAL_FREQUENCY)
+        keys_refuse(draft->mistakes, section, "full", "only reference and frequency take full");
+}
+
+static void check_history(struct draft *draft)
+{
+    const struct fault_sources *faults = &draft->profile.faults;
+    bool ring = faults->history == HISTORY_RING;
+    unsigned size = faults->history_length * (ring ? faults->history_record_size : 1U);
+    if (!size || faults->history_address + size > UINT16_MAX + 1U ||
+        (ring ? !faults->history_index : size > READ_MAX))
+        keys_refuse(draft->mistakes, draft_section(draft, "faults", ""), "history",
+                    "a list needs a history_length of up to 125; a ring needs history_length, "
+                    "history_record_size and history_index; both must end below 65536");
+}
+
+void draft_check(struct draft *draft)
+{
+    const struct profile *profile = &draft->profile;
+    check_addressing(draft);
+    for (size_t i = 0; i < profile->control_count; i++)
+        check_control(draft, &profile->controls[i]);
+    for (enum signal_id id = 0; id < SIGNALS; id++)
+        if (profile->signals[id].parameter)
+            check_signal(draft, id);
+    if (profile->faults.history != HISTORY_NONE)
+        check_history(draft);
+}

@@ -1,0 +1,118 @@
+/* The keys of a serial port, which lines and serial listeners share. */
+#include "config/loader.h"
+
+#include <ctype.h>
+#include <string.h>
+
+/* Modbus over Serial Line 1.02, 2.5.1.1. */
+enum {
+    FIXED_GAP_ABOVE_BAUD = 19200,
+    FIXED_GAP_US = 1750,
+};
+
+static bool parse_format(const struct key *key, const char *text, void *field)
+{
+    (void)key;
+    struct serial_config *serial = field;
+    if (strlen(text) != 3 || !strchr("78", text[0]) || !strchr("NEOneo", text[1]) ||
+        !strchr("12", text[2]))
+        return false;
+    serial->data_bits = (uint8_t)(text[0] - '0');
+    serial->parity = (char)toupper((unsigned char)text[1]);
+    serial->stop_bits = (uint8_t)(text[2] - '0');
+    return true;
+}
+
+static const struct key_type KEY_FORMAT = {
+    .parse = parse_format,
+    .expects = "data bits (7, 8), parity (N, E, O) and stop bits (1, 2), such as 8E1",
+};
+
+#define AT(member) FIELD(struct serial_config, member)
+const struct key SERIAL_KEYS[] = {
+    {"device", &KEY_TEXT, AT(device)},
+    {"baud", &KEY_NUMBER, AT(baud), "19200", .min = 50, .max = 12000000},
+    {"format", &KEY_FORMAT, .preset = "8E1"},
+    {"rs485", &KEY_WORD, AT(rs485), WORDS("keep", "on", "inverted")},
+    {"echo", &KEY_FLAG, AT(echo)},
+    {"gap", &KEY_DURATION, AT(gap), .max = SEC(10)},
+    {"stall", &KEY_DURATION, AT(stall), "50ms", .min = MSEC(1), .max = SEC(10)},
+    {0},
+};
+
+usec_t serial_wire_time(const struct serial_config *serial, size_t bytes)
+{
+    if (!serial->device)
+        return 0;
+    usec_t bits = 1 + serial->data_bits + (serial->parity != 'N') + serial->stop_bits;
+    return (SEC(bits * (usec_t)bytes) + serial->baud - 1) / serial->baud;
+}
+
+bool serial_same_port(const struct serial_config *one, const struct serial_config *other)
+{
+    return one->device && other->device && strcmp(one->device, other->device) == 0 &&
+           one->baud == other->baud && one->data_bits == other->data_bits &&
+           one->parity == other->parity && one->stop_bits == other->stop_bits &&
+           one->rs485 == other->rs485;
+}
+
+static void check_sharing(struct loader *loader, const struct ini_section *section,
+                          const char *device, const char *kind, const char *name,
+                          const struct serial_config *other)
+{
+    if (other->device && strcmp(other->device, device) == 0)
+        keys_refuse(loader->mistakes, section, "device",
+                    "[%s %s] and [%s %s] both use %s; a port belongs to one section", section->kind,
+                    section->name, kind, name, device);
+}
+
+static void settle_device(struct loader *loader, const struct ini_section *section,
+                          struct serial_config *serial)
+{
+    const struct config *config = &loader->config;
+    serial->device = pool_path(&loader->pool, loader->folder, serial->device);
+    for (size_t i = 0; serial->device && i < config->listen_count; i++)
+        check_sharing(loader, section, serial->device, "listen", config->listens[i].name,
+                      &config->listens[i].serial);
+    for (size_t i = 0; serial->device && i < config->line_count; i++)
+        check_sharing(loader, section, serial->device, "line", config->lines[i].name,
+                      &config->lines[i].serial);
+}
+
+static void settle_timing(struct loader *loader, const struct ini_section *section,
+                          struct serial_config *serial)
+{
+    usec_t least =
+        serial->baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_US : (serial_wire_time(serial, 7) + 1) / 2;
+    if (ini_entry(section, "gap") && serial->gap < least)
+        keys_warn(loader->mistakes, section, "gap", "gap is raised to t3.5, which is %gms here",
+                  1e3 * in_seconds(least));
+    serial->gap = MAX(serial->gap, least);
+    /* At a low rate the bytes of one frame are further apart than the default. */
+    serial->stall = MAX(serial->stall, least);
+}
+
+void settle_serial(struct loader *loader, const struct ini_section *section,
+                   const struct protocol *protocol, struct serial_config *serial)
+{
+    if (!protocol->serial) {
+        loader_forbid(loader, section,
+                      (const char *[]){"device", "baud", "format", "rs485", NULL}, protocol);
+        serial->device = NULL;
+        return;
+    }
+    if (!ini_entry(section, "format"))
+        serial->data_bits = protocol->data_bits;
+    if (serial->data_bits < protocol->data_bits)
+        keys_refuse(loader->mistakes, section, "format", "format: %s needs %d data bits, as in 8E1",
+                    protocol->name, protocol->data_bits);
+    if (!serial->device) {
+        if (!ini_entry(section, "connect"))
+            keys_refuse(loader->mistakes, section, "device",
+                        "[%s %s] lacks the key device, such as /dev/ttyUSB0", section->kind,
+                        section->name);
+        return;
+    }
+    settle_timing(loader, section, serial);
+    settle_device(loader, section, serial);
+}
