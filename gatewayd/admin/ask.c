@@ -1,10 +1,10 @@
 #include "admin/ask.h"
 
+#include "codec/common.h"
 #include "codec/message_json.h"
 
 enum {
-    TIMEOUT_MAX_MS = 60000,
-    COMMON_COMMAND = 0, /* the common view's register, in which 0 stops */
+    TIMEOUT_MAX_MS = 60000
 };
 
 const char *ask_parse(json_t *request, struct ask *ask)

@@ -7,6 +7,11 @@ bool access_is_number(const struct access *access)
     return !access->text && (access->size == 2 || access->size == 4);
 }
 
+bool access_is_block(const struct access *access)
+{
+    return access->number >= PARAMETER_BLOCK_DEFINITION && access->number <= PARAMETER_BLOCK_READ;
+}
+
 uint32_t access_value(const struct access *access)
 {
     uint32_t value = 0;

@@ -10,6 +10,10 @@ enum {
     DATASET_MAX = 9,
     DATASET_STRIDE = 0x1000, /* in a Modbus address */
     PARAMETER_CAUSE = 11, /* the code of the last error; reading clears it */
+    PARAMETER_BLOCK_DEFINITION = 17,
+    PARAMETER_BLOCK_WRITE = 18,
+    PARAMETER_BLOCK_READ = 19,
+    BLOCK_TEXT_MAX = 80,
 };
 
 /* The codes of parameter 11 (Agile VABus/TCP manual, 8.2). */
@@ -48,6 +52,8 @@ struct access {
 
 /* Not text, and 2 or 4 bytes. */
 bool access_is_number(const struct access *access);
+/* Whether it is one of the three parameters of block access. */
+bool access_is_block(const struct access *access);
 /* The bits of a number, not sign-extended. */
 uint32_t access_value(const struct access *access);
 void access_set_value(struct access *access, uint32_t value, uint8_t size);

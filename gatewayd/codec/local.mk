@@ -1,6 +1,8 @@
 noinst_LIBRARIES += libcodec.a
 libcodec_a_SOURCES = \
 	gatewayd/codec/access.c gatewayd/codec/access.h \
+	gatewayd/codec/block_text.c gatewayd/codec/block_text.h \
+	gatewayd/codec/common.h \
 	gatewayd/codec/crc.c gatewayd/codec/crc.h \
 	gatewayd/codec/examine.c \
 	gatewayd/codec/message_json.c gatewayd/codec/message_json.h \

@@ -104,3 +104,9 @@ extern const struct protocol *const PROTOCOLS[];
 
 /* By name, ignoring case; NULL if there is none. */
 const struct protocol *protocol_named(const char *name);
+
+/* The lowest address of a drive. Many on Modbus TCP answer as unit 0. */
+static inline unsigned protocol_min_unit(const struct protocol *protocol)
+{
+    return protocol->broadcasts && !protocol->numbered ? 1 : 0;
+}

@@ -19,6 +19,7 @@
 enum {
     NAME_SIZE = 64, /* of a section's name, with its NUL */
     UNITS = 256,
+    LISTENS_MAX = 64,
 };
 
 enum rs485 {
@@ -128,6 +129,7 @@ bool route_reaches(const struct route_config *route, unsigned unit);
 
 struct listen_config {
     const char *name;
+    unsigned line; /* of its section in the file */
     const struct protocol *protocol;
     struct endpoint bind;
     struct serial_config serial;
@@ -169,3 +171,7 @@ const struct line_config *config_line(const struct config *config, const char *n
 /* The drive at an address of one of its lines: its section, or else the defaults. */
 struct drive_config config_drive_at(const struct config *config, const struct line_config *line,
                                     uint8_t unit, uint8_t node);
+struct drive_config config_undeclared_drive(const struct line_config *line, uint8_t unit,
+                                            uint8_t node);
+/* Whether both are addressed alike, and are run and stopped by the same writes. */
+bool config_same_commands(const struct drive_config *one, const struct drive_config *other);

@@ -52,10 +52,10 @@ static void check_address(struct loader *loader, const struct ini_section *secti
                           const struct drive_config *drive)
 {
     const struct protocol *protocol = drive->line->protocol;
-    if (drive->unit < lowest_unit(protocol) || drive->unit > protocol->max_unit)
+    if (drive->unit < protocol_min_unit(protocol) || drive->unit > protocol->max_unit)
         keys_refuse(loader->mistakes, section, "unit",
                     "unit = %d: expected a number from %u to %d on a %s line", drive->unit,
-                    lowest_unit(protocol), protocol->max_unit, protocol->name);
+                    protocol_min_unit(protocol), protocol->max_unit, protocol->name);
     if (ini_entry(section, "sys") && protocol != &PROTOCOL_VABUS)
         keys_refuse(loader->mistakes, section, "sys",
                     "sys is for a line with protocol = vabus; on any other, unit is the address");
@@ -212,6 +212,25 @@ struct drive_config config_drive_at(const struct config *config, const struct li
          drive < config->drives + config->drive_count; drive++)
         if (drive->line == line && drive->unit == unit && drive->node == node)
             return *drive;
+    return config_undeclared_drive(line, unit, node);
+}
+
+bool config_same_commands(const struct drive_config *one, const struct drive_config *other)
+{
+    const struct control *control = one->control;
+    if (!control || !other->control)
+        return control == other->control && one->profile->addressing == other->profile->addressing;
+    struct place word = {one->profile->signals[SIGNAL_CONTROL].parameter->number, 0, 2};
+    return word.number == other->profile->signals[SIGNAL_CONTROL].parameter->number &&
+           profile_address(one->profile, word) == profile_address(other->profile, word) &&
+           one->profile->addressing == other->profile->addressing &&
+           one->byte_order == other->byte_order &&
+           memcmp(control->words, other->control->words, sizeof(control->words)) == 0;
+}
+
+struct drive_config config_undeclared_drive(const struct line_config *line, uint8_t unit,
+                                            uint8_t node)
+{
     const struct profile *profile = line->undeclared[unit];
     return (struct drive_config){
         .line = line,

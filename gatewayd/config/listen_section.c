@@ -118,6 +118,7 @@ void read_listen(struct loader *loader, const struct ini_section *section)
     struct listen_config *listen = &loader->listens[loader->config.listen_count];
     const struct key_group groups[] = {{LISTEN_KEYS, listen}, {SERIAL_KEYS, &listen->serial}};
     listen->name = section->name;
+    listen->line = section->line;
     keys_preset(LISTEN_KEYS, listen);
     keys_preset(SERIAL_KEYS, &listen->serial);
     keys_read(section, groups, COUNT_OF(groups), loader->mistakes);

@@ -6,7 +6,6 @@
 #include "config/pool.h"
 
 enum {
-    LISTENS_MAX = 64,
     LINES_MAX = 256,
     PROFILES_MAX = 64,
 };
@@ -64,9 +63,3 @@ extern const struct key_type KEY_PROTOCOL;
 /* Refuses those of `keys`, which ends with NULL, that the section has. */
 void loader_forbid(struct loader *loader, const struct ini_section *section,
                    const char *const *keys, const struct protocol *protocol);
-
-/* The lowest address of a drive on such a line. Many on Modbus TCP answer as unit 0. */
-static inline unsigned lowest_unit(const struct protocol *protocol)
-{
-    return protocol->broadcasts && !protocol->numbered ? 1 : 0;
-}

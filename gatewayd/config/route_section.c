@@ -90,14 +90,14 @@ static void check_units(struct loader *loader, const struct ini_section *section
     bool shifted = ini_entry(section, "to_unit") != NULL;
     route->shift = shifted ? route->shift - route->numbers.items[0].first : 0;
     route->broadcasts = !shifted && protocol->broadcasts && ranges_contain(&route->numbers, 0);
-    int lowest = route->broadcasts ? 0 : (int)lowest_unit(protocol);
+    int lowest = route->broadcasts ? 0 : (int)protocol_min_unit(protocol);
     for (size_t i = 0; i < route->numbers.count; i++) {
         int first = route->numbers.items[i].first + route->shift;
         int last = route->numbers.items[i].last + route->shift;
         if (first < lowest || last > protocol->max_unit)
             keys_refuse(loader->mistakes, section, shifted ? "to_unit" : number_key(route),
                         "this leads to unit %d, but line %s has units %u to %d; see to_unit",
-                        first < lowest ? first : last, route->line->name, lowest_unit(protocol),
+                        first < lowest ? first : last, route->line->name, protocol_min_unit(protocol),
                         protocol->max_unit);
     }
 }

@@ -24,6 +24,18 @@ void drive_cancel(struct task *task);
 /* A sign of life from `client` that needs nothing from the drive. */
 void drive_feed(struct drive *drive, const struct ip *client);
 
+/* The rules of its route have refused a request. It still counts, and is a sign of life. */
+void drive_note_refusal(struct drive *drive, const struct ip *client, struct error error);
+
+/* For block access. The width of a parameter in bytes, or 0 if it is not known. */
+uint8_t drive_width(const struct drive *drive, enum view view, uint16_t number);
+/* Whether that write stops the motor. */
+bool drive_is_stop(const struct drive *drive, enum view view, const struct access *access);
+/* The client's block definition, or "". It is valid until the next call to the drive. */
+const char *drive_block(struct drive *drive, const struct ip *client);
+/* False when out of memory. */
+bool drive_define_block(struct drive *drive, const struct ip *client, const char *definition);
+
 enum {
     SEEN_VALUES_MAX = 16
 };

@@ -18,7 +18,7 @@ struct order {
 };
 
 struct answer {
-    struct message reply; /* in the form of the request, errors included */
+    struct message reply; /* in the form of the request; a PDU of no bytes if none is due */
     enum failure failure;
     const char *why; /* a static text that says more than the failure does, or NULL */
     bool ran;        /* a run was sent, whether or not it was answered */
@@ -26,5 +26,14 @@ struct answer {
 
 typedef void answer_fn(void *context, const struct answer *answer);
 
-/* The answer of section "Errors" in docs/translation.md for a failure of the gateway's own. */
-struct answer answer_failure(const struct message *request, enum failure failure);
+/* An error, with its code in each of the two forms. */
+struct error {
+    enum failure failure;
+    uint8_t exception;
+    uint16_t cause;
+    bool has_cause; /* the cause is more than a guess from the exception: parameter 11 shows it */
+};
+
+/* The usual codes for a failure of the gateway's own. docs/translation.md lists them. */
+struct error error_of(enum failure failure);
+struct answer answer_error(const struct message *request, struct error error);

@@ -5,9 +5,9 @@
 
 struct plant;
 
-/* Opens the lines, and takes up the fail-safe's state file. NULL when out of memory. */
-struct plant *plant_new(struct event_base *loop, const struct config *config);
-/* Orders under way are answered with FAILURE_LINE_DOWN. */
+/* Opens the lines, and with `has_state_file` takes that up. NULL when out of memory. */
+struct plant *plant_new(struct event_base *loop, const struct config *config, bool has_state_file);
+/* Orders under way are answered with FAILURE_LINE_DOWN. Takes NULL too. */
 void plant_free(struct plant *plant);
 
 /* False, with the reason in `mistakes`, if `config` would lose sight of an armed drive. */
@@ -33,7 +33,7 @@ struct drive *plant_next_drive(const struct plant *plant, const struct drive *dr
 /* A telegram came from `client` on a listener where any telegram feeds the watchdog. */
 void plant_feed(struct plant *plant, const char *listener, const struct ip *client);
 
-/* Refuses runs from now on, and trips the armed drives. */
-void plant_shut_down(struct plant *plant);
-/* Whether a stop of the fail-safe is still unacknowledged. */
+/* Refuses runs from now on, and with `stop_motors` trips the armed drives. */
+void plant_shut_down(struct plant *plant, bool stop_motors);
+/* Whether the stop of a watched motor is still unacknowledged. */
 bool plant_is_stopping(const struct plant *plant);

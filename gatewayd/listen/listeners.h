@@ -7,7 +7,7 @@ struct listeners;
 
 /* Takes over the sockets that systemd passed. Listens nowhere yet. NULL when out of memory. */
 struct listeners *listeners_new(struct event_base *loop, struct plant *plant);
-/* Closes every connection and cancels its request. */
+/* Closes every connection and cancels its request. Takes NULL too. */
 void listeners_free(struct listeners *listeners);
 
 /*

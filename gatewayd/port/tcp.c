@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <netinet/tcp.h>
+#include <string.h>
 #include <sys/socket.h>
 
 enum {
@@ -35,4 +36,18 @@ int tcp_error(int fd)
     int error = 0;
     socklen_t size = sizeof(error);
     return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) < 0 ? errno : error;
+}
+
+const char *tcp_bind_problem(int error)
+{
+    switch (error) {
+    case EADDRINUSE:
+        return "the port is in use; ss -ltnp shows by whom";
+    case EACCES:
+        return "permission denied; a port below 1024 needs the service's unit, or root";
+    case EADDRNOTAVAIL:
+        return "this machine has no such address; 0.0.0.0 stands for all that it has";
+    default:
+        return strerror(error);
+    }
 }

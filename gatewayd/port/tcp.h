@@ -18,3 +18,6 @@ void tcp_tune(int fd, int patience_s);
 
 /* Takes the socket's pending error: an errno value, or 0. */
 int tcp_error(int fd);
+
+/* Why a socket cannot be bound and what to try, for an errno value. */
+const char *tcp_bind_problem(int error);

@@ -1,6 +1,7 @@
 #include "report/http.h"
 
 #include "base/timer.h"
+#include "port/tcp.h"
 #include "report/gate.h"
 #include "report/metrics.h"
 #include "report/page.h"
@@ -190,20 +191,6 @@ static void on_asked(void *context, size_t slot, struct evhttp_request *request)
         evhttp_send_error(request, HTTP_SERVUNAVAIL, NULL);
 }
 
-static const char *advice_on(int error)
-{
-    switch (error) {
-    case EADDRINUSE:
-        return "; another program has that port, so choose another";
-    case EADDRNOTAVAIL:
-        return "; this machine has no such address";
-    case EACCES:
-        return "; a port below 1024 needs CAP_NET_BIND_SERVICE";
-    default:
-        return "";
-    }
-}
-
 struct http *http_new(struct event_base *loop, const struct config *config,
                       const struct gateway *gateway, struct mistakes *mistakes)
 {
@@ -216,8 +203,8 @@ struct http *http_new(struct event_base *loop, const struct config *config,
         http->gate = gate_new(loop, &config->http, (struct gate_events){on_asked, on_closed, http});
     if (http && http->gate)
         return http;
-    mistakes_add(mistakes, config->path, 0, "http: cannot listen on %s: %s%s", config->http.text,
-                 strerror(errno), advice_on(errno));
+    mistakes_add(mistakes, config->path, 0, "http: cannot listen on %s: %s", config->http.text,
+                 tcp_bind_problem(errno));
     http_free(http);
     return NULL;
 }

@@ -35,15 +35,6 @@ static bool copy_lines(struct snapshot *snapshot, const struct plant *plant)
     return true;
 }
 
-/* A scan asks every address, and should not leave each of them in the list. */
-static bool is_worth_listing(const struct drive *drive)
-{
-    const struct station *station = drive_station(drive);
-    return drive_config(drive)->name || station->presence != PRESENCE_UNKNOWN ||
-           drive_facts(drive)->counters[DRIVE_REQUESTS] > 0 ||
-           drive_failsafe(drive)->state != FAILSAFE_IDLE;
-}
-
 static void copy_drive(struct snapshot *snapshot, const struct drive *drive)
 {
     const struct drive_config *config = drive_config(drive);
@@ -64,14 +55,12 @@ static bool copy_drives(struct snapshot *snapshot, const struct plant *plant)
 {
     size_t count = 0;
     for (const struct drive *drive = NULL; (drive = plant_next_drive(plant, drive));)
-        count += is_worth_listing(drive);
+        count++;
     snapshot->drives = new_array(count, sizeof(*snapshot->drives));
     if (!snapshot->drives)
         return false;
-    for (const struct drive *drive = NULL; (drive = plant_next_drive(plant, drive));) {
-        if (is_worth_listing(drive))
-            copy_drive(snapshot, drive);
-    }
+    for (const struct drive *drive = NULL; (drive = plant_next_drive(plant, drive));)
+        copy_drive(snapshot, drive);
     return true;
 }
 

@@ -2,18 +2,19 @@
 #pragma once
 
 #include "drive/plant.h"
+#include "route/rules.h"
 
 struct block;
 
 /* Owned by the listener, which keeps it in place until it is answered or cancelled. */
 struct request {
     struct message message; /* as received, malformed or not */
-    uint8_t unit;           /* or the SYS byte, as received */
-    struct ip client;
-    const char *listener; /* its name; this and `role` stay valid as long as the request */
-    const char *role;     /* from the client's certificate, or NULL */
+    struct origin origin;   /* its texts stay valid as long as the request */
 
-    /* Runs once, possibly before route_submit() returns. It may reuse or free the request. */
+    /*
+     * Runs once, possibly before route_submit() returns. It may free the request, but may not
+     * submit another: a reload may be under way.
+     */
     answer_fn *done;
     void *context;
 
@@ -25,6 +26,3 @@ struct request {
 void route_submit(struct plant *plant, struct request *request);
 /* `done` will not run. Harmless if nothing is under way. */
 void route_cancel(struct request *request);
-
-/* NULL if no route takes it. A serial master hears nothing then. */
-const struct route_config *route_find(const struct config *config, const struct request *request);

@@ -1,0 +1,60 @@
+#include "drive/clients.h"
+
+#include <stdlib.h>
+
+static struct client_state *move_to_front(struct clients *clients, struct client_state **link)
+{
+    struct client_state *state = *link;
+    *link = state->next;
+    state->next = clients->first;
+    return clients->first = state;
+}
+
+struct client_state *clients_find(struct clients *clients, const struct ip *ip)
+{
+    for (struct client_state **link = &clients->first; *link; link = &(*link)->next)
+        if (ip_equal(&(*link)->ip, ip))
+            return move_to_front(clients, link);
+    return NULL;
+}
+
+/* Losing a cause does less harm than losing an index or a block, so those go last. */
+static struct client_state **link_to_spare(struct clients *clients)
+{
+    struct client_state **oldest = &clients->first;
+    struct client_state **oldest_plain = NULL;
+    for (struct client_state **link = &clients->first; *link; link = &(*link)->next) {
+        oldest = link;
+        if (!(*link)->selection.known && !(*link)->block[0])
+            oldest_plain = link;
+    }
+    return oldest_plain ? oldest_plain : oldest;
+}
+
+struct client_state *clients_get(struct clients *clients, const struct ip *ip)
+{
+    struct client_state *state = clients_find(clients, ip);
+    if (state)
+        return state;
+    if (clients->first && clients->count == CLIENTS_MAX) {
+        state = move_to_front(clients, link_to_spare(clients));
+        *state = (struct client_state){.ip = *ip, .next = state->next};
+        return state;
+    }
+    state = malloc(sizeof(*state));
+    if (!state)
+        return NULL;
+    *state = (struct client_state){.ip = *ip, .next = clients->first};
+    clients->count++;
+    return clients->first = state;
+}
+
+void clients_clear(struct clients *clients)
+{
+    while (clients->first) {
+        struct client_state *state = clients->first;
+        clients->first = state->next;
+        free(state);
+    }
+    clients->count = 0;
+}

@@ -1,0 +1,242 @@
+/* The life of drives and of their tasks. */
+#include "base/timer.h"
+#include "drive/task.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void on_timer(void *context)
+{
+    watch_tick(context, clock_now());
+    drive_schedule(context);
+}
+
+void drive_schedule(struct drive *drive)
+{
+    usec_t report_at = write_log_report(&drive->write_log, drive->name, clock_now());
+    timer_set(drive->timer, MIN(watch_deadline(drive), report_at));
+}
+
+struct drive *drive_new(struct plant *plant, struct line *line, struct drive_config setup,
+                        bool broadcast)
+{
+    struct drive *drive = calloc(1, sizeof(*drive));
+    if (!drive)
+        return NULL;
+    drive->plant = plant;
+    drive->line = line;
+    drive->station = line_station(line, setup.unit, setup.node, broadcast);
+    drive->timer = drive->station ? timer_new(plant_loop(plant), on_timer, drive) : NULL;
+    if (!drive->timer) {
+        free(drive);
+        return NULL;
+    }
+    drive_configure(drive, setup);
+    return drive;
+}
+
+void drive_configure(struct drive *drive, struct drive_config setup)
+{
+    const struct drive_config *former = &drive->setup;
+    if (former->profile && !config_same_commands(former, &setup)) {
+        drive->word = (struct word){0};
+        drive->selection = (struct selection){0};
+        drive->facts.seen_count = 0;
+        memset(drive->found_widths, 0, sizeof(drive->found_widths));
+        drive->memory = (struct view_memory){0};
+        clients_clear(&drive->clients);
+    }
+    if (!setup.control)
+        drive->failsafe.state = FAILSAFE_IDLE;
+    if (former->full_scale != setup.full_scale ||
+        former->zero_scale != setup.zero_scale)
+        drive->memory.has_reference = false;
+
+    drive->setup = setup;
+    drive->listed |= setup.name != NULL;
+    if (drive->station->broadcast)
+        snprintf(drive->name, sizeof(drive->name), "%s:broadcast", setup.line->name);
+    else if (setup.name)
+        snprintf(drive->name, sizeof(drive->name), "%s", setup.name);
+    else
+        snprintf(drive->name, sizeof(drive->name), "%s:%d", setup.line->name, setup.unit);
+}
+
+void drive_free(struct drive *drive)
+{
+    for (struct task *task; (task = LIST_FIRST(&drive->tasks));) {
+        task->error = error_of(FAILURE_LINE_DOWN);
+        task_reply_error(task); /* NOLINT(clang-analyzer-unix.Malloc): it leaves the list */
+    }
+    write_log_report(&drive->write_log, drive->name, NEVER);
+    timer_free(drive->timer);
+    wear_clear(&drive->wear);
+    clients_clear(&drive->clients);
+    free(drive);
+}
+
+void task_start(struct drive *drive, const struct order *order, struct task **handle,
+                answer_fn *done, void *context, next_fn *serve_order)
+{
+    struct task *task = calloc(1, sizeof(*task));
+    *handle = task;
+    if (!task) {
+        struct answer answer = answer_error(&order->request, error_of(FAILURE_BUSY));
+        answer.why = "the gateway is out of memory";
+        drive->facts.failures[answer.failure]++;
+        done(context, &answer);
+        return;
+    }
+    task->drive = drive;
+    task->setup = drive->setup;
+    task->config = config_hold(plant_config(drive->plant));
+    task->order = *order;
+    snprintf(task->fed_on, sizeof(task->fed_on), "%s", order->fed_on ? order->fed_on : "");
+    task->order.fed_on = task->fed_on;
+    task->serial = plant_next_serial(drive->plant);
+    task->handle = handle;
+    task->done = done;
+    task->context = context;
+    task->job.station = drive->station;
+    task->job.rank = order->rules.high_priority ? RANK_HIGH : RANK_NORMAL;
+    task->job.exploring = order->exploring;
+    task->job.timeout = order->timeout ? order->timeout : drive->setup.timeout;
+    task->job.max_age = order->rules.cache;
+    task->job.client = order->client;
+    LIST_INSERT_HEAD(&drive->tasks, task, link);
+    serve_order(task);
+}
+
+void drive_submit(struct drive *drive, const struct order *order, struct task **handle,
+                  answer_fn *done, void *context)
+{
+    if (!order->exploring) {
+        drive->listed = true;
+        drive->facts.counters[DRIVE_REQUESTS]++;
+    }
+    watch_event(drive, EVENT_REQUEST, &order->client, order->arrived);
+    task_start(drive, order, handle, done, context, serve);
+}
+
+/* An Agile keeps the cause of a client's last error until that client reads it. */
+static void keep_cause(struct task *task)
+{
+    bool as_agile = has_datasets(&task->setup) || task->order.rules.view == VIEW_AGILE;
+    if (!as_agile || !task->error.has_cause || task->job.unasked)
+        return;
+    struct client_state *state = clients_get(&task->drive->clients, &task->order.client);
+    if (state)
+        state->cause = task->error.cause;
+}
+
+void task_reply(struct task *task, struct message reply)
+{
+    struct drive *drive = task->drive;
+    struct answer answer = {reply, task->error.failure, task->why, task->ran};
+    answer_fn *done = task->done;
+    void *context = task->context;
+    if (answer.failure != FAILURE_NONE) {
+        keep_cause(task);
+        drive->facts.failures[answer.failure] += done && !task->job.unasked && !task->job.exploring;
+    }
+    if (done)
+        *task->handle = NULL;
+    line_finish(drive->line, &task->job);
+    LIST_REMOVE(task, link);
+    config_release(task->config);
+    free(task);
+    if (done)
+        done(context, &answer);
+}
+
+void task_reply_error(struct task *task)
+{
+    task_reply(task, answer_error(&task->order.request, task->error).reply);
+}
+
+struct error error_with_cause(uint16_t cause)
+{
+    return (struct error){FAILURE_UNTRANSLATABLE, EXCEPTION_FAILURE, cause, true};
+}
+
+void drive_cancel(struct task *task)
+{
+    if (!task)
+        return;
+    *task->handle = NULL;
+    task->done = NULL;
+    transfer_cancel(task);
+}
+
+void drive_feed(struct drive *drive, const struct ip *client)
+{
+    watch_event(drive, EVENT_REQUEST, client, clock_now());
+}
+
+void drive_note_refusal(struct drive *drive, const struct ip *client, struct error error)
+{
+    drive->listed = true;
+    drive->facts.counters[DRIVE_REQUESTS]++;
+    drive->facts.failures[error.failure]++;
+    drive_feed(drive, client);
+}
+
+uint8_t drive_width(const struct drive *drive, enum view view, uint16_t number)
+{
+    return view == VIEW_AGILE ? agile_view_width(number) : parameter_width(drive, number);
+}
+
+bool drive_is_stop(const struct drive *drive, enum view view, const struct access *access)
+{
+    const struct drive_config *setup = &drive->setup;
+    if (view == VIEW_AGILE)
+        return agile_view_stops(access);
+    return setup->control &&
+           access->number == setup->profile->signals[SIGNAL_CONTROL].parameter->number &&
+           control_meaning(setup->control, (uint16_t)access_value(access)) == MEANS_STOP;
+}
+
+const char *drive_block(struct drive *drive, const struct ip *client)
+{
+    const struct client_state *state = clients_find(&drive->clients, client);
+    return state ? state->block : "";
+}
+
+bool drive_define_block(struct drive *drive, const struct ip *client, const char *definition)
+{
+    struct client_state *state = clients_get(&drive->clients, client);
+    if (state)
+        snprintf(state->block, sizeof(state->block), "%s", definition);
+    return state != NULL;
+}
+
+const char *drive_name(const struct drive *drive)
+{
+    return drive->name;
+}
+
+const struct drive_config *drive_config(const struct drive *drive)
+{
+    return &drive->setup;
+}
+
+const struct drive_facts *drive_facts(const struct drive *drive)
+{
+    return &drive->facts;
+}
+
+const struct station *drive_station(const struct drive *drive)
+{
+    return drive->station;
+}
+
+const struct failsafe *drive_failsafe(const struct drive *drive)
+{
+    return &drive->failsafe;
+}
+
+struct line *drive_line(const struct drive *drive)
+{
+    return drive->line;
+}

@@ -1,0 +1,213 @@
+#include "drive/native.h"
+
+bool native_access(const struct drive_config *setup, const struct message *message,
+                   struct access *access)
+{
+    if (message->form == FORM_ACCESS)
+        *access = message->access;
+    return has_datasets(setup) &&
+           (message->form == FORM_ACCESS || access_from_pdu(&message->pdu, access));
+}
+
+static struct pdu_facts facts_of(const struct drive_config *setup, const struct message *message)
+{
+    if (message->form != FORM_PDU)
+        return (struct pdu_facts){0};
+    return pdu_examine(&message->pdu, setup->profile->long_functions);
+}
+
+uint32_t native_registers(const struct drive_config *setup, const uint8_t *bytes, unsigned count)
+{
+    const uint16_t registers[] = {get_be16(bytes), count > 1 ? get_be16(bytes + 2) : 0};
+    return number_from_registers(registers, count, setup->byte_order);
+}
+
+static struct command command_of(const struct control *control, uint16_t word)
+{
+    enum meaning meaning = control_meaning(control, word);
+    return (struct command){true, word, meaning, meaning != MEANS_NOTHING && word & control->reset};
+}
+
+/* Where one request may be taken in two ways, a run must not go unseen. */
+static struct command riskier(struct command one, struct command other)
+{
+    return one.meaning == MEANS_RUN || !other.writes_word ? one : other;
+}
+
+/* A write that sets the bits of `mask` to those of `value`, and leaves the rest. */
+static struct command command_of_bits(const struct control *control, struct word last,
+                                      uint16_t mask, uint16_t value)
+{
+    uint16_t base = last.known ? last.bits : control->words[ACTION_STOP];
+    struct command command = command_of(control, (uint16_t)((base & ~mask) | (value & mask)));
+    command.resets &= (mask & control->reset) != 0;
+    /* Without the other bits, only clearing a bit that the run word needs is surely a stop. */
+    uint16_t if_running = (uint16_t)((control->words[ACTION_RUN] & ~mask) | (value & mask));
+    if (!last.known && command.meaning == MEANS_STOP &&
+        control_meaning(control, if_running) != MEANS_STOP)
+        return (struct command){.resets = command.resets};
+    return command;
+}
+
+static struct command command_in_coils(const struct drive_config *setup, const struct pdu *pdu,
+                                       struct pdu_facts facts, struct word last)
+{
+    struct span coils = setup->profile->control_coils;
+    unsigned mask = 0;
+    unsigned value = 0;
+    for (unsigned bit = 0; bit < coils.count; bit++) {
+        if (!span_touches(facts.written, (int32_t)(coils.address + bit), 1))
+            continue;
+        unsigned at = coils.address + bit - facts.written.address;
+        const uint8_t *values = pdu->bytes + facts.values_at;
+        bool set = pdu->bytes[0] == FUNCTION_WRITE_COIL ? get_be16(values) != 0
+                                                        : values[at / 8] >> at % 8 & 1;
+        mask |= 1U << bit;
+        value |= (unsigned)set << bit;
+    }
+    return mask ? command_of_bits(setup->control, last, (uint16_t)mask, (uint16_t)value)
+                : (struct command){0};
+}
+
+static bool holds_word(const struct drive_config *setup, unsigned address)
+{
+    const struct profile *profile = setup->profile;
+    uint16_t number = profile->signals[SIGNAL_CONTROL].parameter->number;
+    if (has_datasets(setup))
+        return address % DATASET_STRIDE == number;
+    return (int32_t)address == profile_address(profile, (struct place){number, 0, 2}) ||
+           ranges_contain(&profile->control_aliases, address);
+}
+
+static struct command command_in_registers(const struct drive_config *setup, const struct pdu *pdu,
+                                           struct pdu_facts facts, struct word last,
+                                           bool channel_to_word)
+{
+    struct command found = {0};
+    for (unsigned i = 0; i < facts.written.count; i++) {
+        unsigned address = facts.written.address + i;
+        bool by_channel = channel_to_word && span_touches((struct span){(uint16_t)address, 1},
+                                                          setup->channel_value, 2);
+        if (!by_channel && !holds_word(setup, address))
+            continue;
+        const uint8_t *bytes = pdu->bytes + facts.values_at + (size_t)2 * i;
+        uint16_t value = (uint16_t)native_registers(setup, bytes, 1);
+        struct command command =
+            pdu->bytes[0] == FUNCTION_MASK_WRITE
+                ? command_of_bits(setup->control, last, (uint16_t)~value,
+                                  (uint16_t)native_registers(setup, bytes + 2, 1))
+                : command_of(setup->control, value);
+        /* No manual says which half of a channel's value a 16-bit parameter takes. */
+        if (!by_channel || command.meaning == MEANS_RUN)
+            found = riskier(found, command);
+    }
+    return found;
+}
+
+struct command native_command(const struct drive_config *setup, const struct message *message,
+                              struct word last, int32_t selected)
+{
+    if (!setup->control)
+        return (struct command){0};
+    uint16_t number = setup->profile->signals[SIGNAL_CONTROL].parameter->number;
+    struct access access;
+    if (native_access(setup, message, &access)) {
+        if (!access.write || access.number != number)
+            return (struct command){0};
+        uint32_t value = access_value(&access);
+        struct command low = command_of(setup->control, (uint16_t)value);
+        struct command high = command_of(setup->control, (uint16_t)(value >> 16));
+        return access.size > 2 ? riskier(high, low) : low;
+    }
+    struct pdu_facts facts = facts_of(setup, message);
+    if (facts.bits)
+        return command_in_coils(setup, &message->pdu, facts, last);
+    return command_in_registers(setup, &message->pdu, facts, last, selected == number);
+}
+
+struct message native_write(const struct drive_config *setup, uint16_t address, uint32_t bits,
+                            unsigned count)
+{
+    uint16_t registers[2];
+    number_to_registers(bits, registers, count, setup->byte_order);
+    return pdu_message(count == 1 ? pdu_write_register(address, registers[0])
+                                  : pdu_write_registers(address, (uint16_t)count, registers));
+}
+
+struct message native_from_access(const struct drive_config *setup, const struct access *access,
+                                  uint8_t width)
+{
+    return setup->line->protocol->form == FORM_ACCESS ? access_message(*access)
+                                                      : pdu_message(access_to_pdu(access, width));
+}
+
+struct message native_word_write(const struct drive_config *setup, uint16_t word)
+{
+    uint16_t number = setup->profile->signals[SIGNAL_CONTROL].parameter->number;
+    if (!has_datasets(setup))
+        return native_write(
+            setup, (uint16_t)profile_address(setup->profile, (struct place){number, 0, 2}), word, 1);
+    /* No manual promises that dataset 0 of the control word is not stored. */
+    struct access access = {.write = true, .dataset = DATASET_RAM, .number = number};
+    access_set_value(&access, word, 2);
+    return native_from_access(setup, &access, 2);
+}
+
+const uint8_t *native_reply_values(const struct pdu *reply, unsigned count)
+{
+    size_t head = reply->bytes[0] == FUNCTION_READ_LONG ? 1 : 2;
+    bool sound = !pdu_exception_code(reply) && reply->length == head + (size_t)2 * count;
+    return sound ? reply->bytes + head : NULL;
+}
+
+bool native_reply_number(const struct message *reply, uint32_t *bits, uint8_t *width)
+{
+    if (reply->form == FORM_ACCESS) {
+        *bits = access_value(&reply->access);
+        *width = reply->access.size;
+        return !reply->access.error && access_is_number(&reply->access);
+    }
+    const uint8_t *word = native_reply_values(&reply->pdu, 1);
+    const uint8_t *pair = native_reply_values(&reply->pdu, 2);
+    if (word)
+        *bits = get_be16(word);
+    if (pair)
+        *bits = (uint32_t)get_be16(pair) << 16 | get_be16(pair + 2);
+    *width = word ? 2 : 4;
+    return word || pair;
+}
+
+bool native_writes(const struct drive_config *setup, const struct message *message)
+{
+    return message->form == FORM_ACCESS ? message->access.write
+                                        : !facts_of(setup, message).only_reads;
+}
+
+bool native_is_secret(const struct drive_config *setup, const struct message *message)
+{
+    int32_t address = setup->profile->password_address;
+    if (address == NO_ADDRESS)
+        return false;
+    struct pdu_facts facts = facts_of(setup, message);
+    return span_touches(facts.read, address, 2) || span_touches(facts.written, address, 2);
+}
+
+bool native_reads_cause(const struct drive_config *setup, const struct message *message)
+{
+    struct access access;
+    return native_access(setup, message, &access) && !access.write &&
+           access.number == PARAMETER_CAUSE;
+}
+
+bool native_is_stateful(const struct drive_config *setup, const struct message *message)
+{
+    struct access access;
+    if (native_access(setup, message, &access) &&
+        (access.number == PARAMETER_CAUSE || access_is_block(&access) ||
+         profile_index_group(setup->profile, access.number)))
+        return true;
+    struct span read = facts_of(setup, message).read;
+    return (read.count && ranges_touch(&setup->profile->stateful, read.address, read.count)) ||
+           span_touches(read, setup->channel, CHANNEL_SELECTORS) ||
+           span_touches(read, setup->channel_value, 2);
+}

@@ -1,0 +1,237 @@
+/*
+ * The inside of this folder. A task carries one order through four layers, from the top:
+ *
+ *   serve.c, views    what the client's request means, and its reply
+ *   signals.c         status, reference and command, in any drive's own terms
+ *   parameter.c       one parameter access, on any drive
+ *   transfer.c        one message in the drive's own form; every write passes guard.c there
+ *
+ * A layer calls the one below with `next`, which runs exactly once, possibly before the call
+ * returns, and finds the outcome in the task. A task that was cancelled ends in transfer.c.
+ */
+#pragma once
+
+#include "codec/access.h"
+#include "drive/clients.h"
+#include "drive/native.h"
+#include "drive/plant.h"
+#include "drive/wear.h"
+#include "drive/write_log.h"
+
+typedef void next_fn(struct task *task);
+
+/* What a view has written, which can be given back as it was while the drive still holds it. */
+struct view_memory {
+    bool has_command, has_reference;
+    enum view view;
+    uint16_t command; /* in that view's terms */
+    uint16_t word;    /* what it became */
+    bool resetting;   /* its reset bit */
+    int32_t reference;
+    int64_t raw_reference;
+};
+
+struct drive {
+    struct plant *plant;
+    struct line *line;
+    struct station *station;
+    struct drive_config setup;
+    char name[NAME_SIZE + sizeof(":broadcast")];
+    bool listed; /* it has a section, or was asked for by more than a scan */
+    TAILQ_ENTRY(drive) link;
+    LIST_HEAD(, task) tasks;
+    struct timer *timer;
+
+    struct drive_facts facts;
+    enum presence logged_presence;
+    struct write_log write_log;
+    struct wear wear;
+    uint16_t messages, exceptions, losses, broadcasts; /* what function 8 reports */
+
+    /* What the drive holds. */
+    struct word word;
+    struct selection selection;
+    bool cause_unread; /* a request may have left a cause behind */
+    struct ip cause_owner;
+    uint8_t found_widths[2][DATASET_STRIDE / 8]; /* a bit for each number of 16 bits, and of 32 */
+
+    struct clients clients;
+    struct view_memory memory;
+
+    struct failsafe failsafe;
+    uint64_t stop_serial; /* runs that were asked for before this task are not sent */
+    bool presumed;        /* armed by a broadcast, and never heard from */
+    struct task *own_stop;
+    usec_t own_stop_at; /* when the next is due */
+    unsigned own_stops; /* since the trip */
+};
+
+/* How a transfer is made. */
+enum {
+    TRANSFER_HOLD = 1,       /* nothing else reaches the drive since the task's last transfer */
+    TRANSFER_OWN = 2,        /* the gateway's means to an end: not logged, not the client's state */
+    TRANSFER_INCIDENTAL = 4, /* a control word that is written back, and is no new run */
+    TRANSFER_AS_IS = 8,      /* the task has set the selectors for itself */
+};
+
+struct task {
+    struct drive *drive;
+    struct drive_config setup; /* the drive's when the order came; it points into `config` */
+    const struct config *config;
+    struct order order; /* its `fed_on` points at the copy below */
+    char fed_on[NAME_SIZE];
+    uint64_t serial;
+    struct task **handle;
+    answer_fn *done; /* NULL once it is cancelled */
+    void *context;
+    LIST_ENTRY(task) link;
+
+    bool announced; /* the job has its rank */
+    bool runs;      /* it is to start the motor */
+    usec_t run_expires;
+    bool ran;
+    uint16_t viewed_number; /* the parameter that `view = agile` was asked for */
+    const char *why;
+    struct error error; /* of the latest call to a layer; its failure is FAILURE_NONE if none */
+
+    struct {
+        next_fn *next;
+        unsigned flags;
+        struct message request;
+        struct message reply; /* without an error, or with the drive's own exception */
+        struct selection wanted;
+        struct command command; /* of its latest transmission */
+        bool cause_was_unread, repeated;
+    } transfer;
+
+    struct {
+        next_fn *next;
+        struct access access; /* the request; after a read, its result */
+        uint8_t width;
+        unsigned guesses; /* widths that are left to try */
+        struct span span;
+        uint32_t wire; /* the value to be written there */
+    } parameter;
+
+    struct {
+        next_fn *next;
+        unsigned pending, offered; /* a bit for each signal */
+        unsigned reading;          /* those of the exchange under way */
+        bool from_inputs;          /* the fault code is the first discrete input that is set */
+        struct span span;
+        int64_t raw[SIGNALS]; /* as on VABus */
+    } signals;
+
+    struct {
+        next_fn *next, *after_reference;
+        bool has_command, has_reference;
+        uint16_t command;   /* in the view's terms, for its memory */
+        enum action action; /* what that means */
+        bool reset;
+        int32_t reference; /* 0.01 Hz */
+        int64_t raw_reference;
+        struct error reference_error;
+    } steering;
+
+    struct job job;
+};
+
+/* drive.c */
+
+/* NULL when out of memory. */
+struct drive *drive_new(struct plant *plant, struct line *line, struct drive_config setup,
+                        bool broadcast);
+/* Its orders are answered with FAILURE_LINE_DOWN. */
+void drive_free(struct drive *drive);
+void drive_configure(struct drive *drive, struct drive_config setup);
+/* Sets its timer to the next thing that is due. */
+void drive_schedule(struct drive *drive);
+
+/* Like drive_submit(), but `serve` carries the order out. */
+void task_start(struct drive *drive, const struct order *order, struct task **handle,
+                answer_fn *done, void *context, next_fn *serve);
+/* These end the task, which is then gone. The second replies with `task->error`. */
+void task_reply(struct task *task, struct message reply);
+void task_reply_error(struct task *task);
+/* An error of the gateway's own that has a VABus code. */
+struct error error_with_cause(uint16_t cause);
+
+/* plant.c */
+
+struct event_base *plant_loop(const struct plant *plant);
+bool plant_is_closing(const struct plant *plant);
+uint64_t plant_next_serial(struct plant *plant);
+/* The fail-safe of some drive has a new state. */
+void plant_save(struct plant *plant);
+/* The drives that a message to `drive` reaches: itself, or for a broadcast all on its line. */
+struct drive *plant_next_reached(struct drive *drive, struct drive *previous);
+
+/* serve.c and the views */
+
+void serve(struct task *task);
+/* Ends a task whose order was a parameter access in either form, with `task->parameter`. */
+void serve_result(struct task *task);
+/* Whether the drive itself answers as `view = agile` describes. */
+bool is_agile(const struct drive_config *setup);
+/* What an Agile shows in a parameter of this value while the fail-safe is tripped. */
+uint32_t agile_when_tripped(uint16_t number, uint32_t value);
+/* Bytes of that parameter in the view, or 0 if it has none. */
+uint8_t agile_view_width(uint16_t number);
+bool agile_view_stops(const struct access *access);
+/* Carries out `task->parameter.access`, and calls serve_result(). */
+void agile_view_serve(struct task *task);
+void common_view_serve(struct task *task);
+
+/* signals.c and steering.c */
+
+#define SIGNAL_BIT(id) (1U << (id))
+
+/* Reads those of `wanted` that the drive offers, and what it takes to make sense of them. */
+void signals_read(struct task *task, unsigned wanted, next_fn *next);
+/* In the unit of the views. False if the drive does not offer it. */
+bool signals_value(const struct task *task, enum signal_id id, int64_t *value);
+/* Of the status word that was read. */
+bool signals_flag(const struct task *task, enum flag flag);
+/* What the control word that was read does. */
+enum action signals_action(const struct task *task);
+/* False if the drive cannot follow that reference. */
+bool signals_raw_reference(const struct drive_config *setup, int32_t reference, int64_t *raw);
+
+/* Writes the command and the reference that `task->steering` holds. */
+void steer(struct task *task, next_fn *next);
+/* The command that this view last wrote, if `word` is what it became. */
+bool steering_recall(const struct task *task, uint16_t word, uint16_t *command);
+
+/* parameter.c */
+
+void parameter_access(struct task *task, struct access access, next_fn *next);
+/* The width that the profile gives or that was found, or 0. */
+uint8_t parameter_width(const struct drive *drive, uint16_t number);
+
+/* transfer.c, and what it tells */
+
+void transfer(struct task *task, struct message request, unsigned flags, next_fn *next);
+/* The client is gone. */
+void transfer_cancel(struct task *task);
+
+/* record.c: the counters, the write log and the values seen, after a transfer. */
+void record_transfer(struct task *task, bool was_sent);
+
+/* guard.c: the fail-safe's hold on tasks. FAILURE_NONE lets a task go on. */
+
+/* Ranks the job by the message that the task is for. Only the first call for a task counts. */
+enum failure guard_announce(struct task *task, const struct message *message);
+/* The same for a task that is sure to be no command. */
+void guard_announce_plain(struct task *task, bool writes);
+/* Before each transmission of `task->job.step`. */
+enum failure guard_sending(struct task *task);
+/* After the transfer's own step. `reply` is NULL if there was none. */
+void guard_outcome(struct task *task, enum failure failure, const struct message *reply);
+
+/* watch.c: the fail-safe's clock, log and stops. */
+
+void watch_run(struct drive *drive, const struct watch *watch, usec_t at);
+void watch_event(struct drive *drive, enum failsafe_event event, const struct ip *client,
+                 usec_t at);
+void watch_tick(struct drive *drive, usec_t now);
+usec_t watch_deadline(const struct drive *drive);

@@ -1,0 +1,21 @@
+/* The sockets that systemd has passed. They stay for good, also while no listener has their name. */
+#pragma once
+
+#include "listen/door.h"
+
+/* Starts zeroed. */
+struct activation {
+    size_t count;
+    struct passed {
+        char name[NAME_SIZE];
+        struct door *door;
+    } sockets[LISTENS_MAX];
+};
+
+void activation_take(struct activation *activation, struct event_base *loop);
+void activation_free(struct activation *activation);
+
+/* NULL if no socket has that name. */
+struct door *activation_door(const struct activation *activation, const char *name);
+/* Warns of each socket that `config` has no use for. */
+void activation_review(const struct activation *activation, const struct config *config);

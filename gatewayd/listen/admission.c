@@ -1,0 +1,113 @@
+#include "listen/admission.h"
+
+#include "listen/client.h"
+#include "listen/tls.h"
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+#define IDLE_ENOUGH SEC(60)
+#define COMPLAINT_WINDOW SEC(60)
+
+enum {
+    SPARE_DESCRIPTORS = 32, /* for ports, the state file and gatewayctl */
+    COMPLAINTS = 5,         /* in each window */
+};
+
+void listener_complain(struct listener *listener, const struct ip *peer, const char *what)
+{
+    struct log_limit *limit = &listener->log_limit;
+    if (!log_limit_pass(limit, COMPLAINTS, COMPLAINT_WINDOW, clock_now()))
+        return;
+    if (limit->dropped)
+        log_warning("listen %s: %u more connections were refused or closed", listener->name,
+                    limit->dropped);
+    limit->dropped = 0;
+    log_warning("listen %s: %s: %s", listener->name, ip_text(peer).text, what);
+}
+
+/* Closes a connection that is of no use to anyone. False if there is none. */
+static bool make_room(struct listener *listener)
+{
+    struct client *client = TAILQ_FIRST(&listener->silent);
+    if (!client) {
+        client = TAILQ_FIRST(&listener->active);
+        if (!client || client->busy || clock_now() - client->facts.active_at <= IDLE_ENOUGH)
+            return false;
+    }
+    listener->facts.counters[LISTEN_EVICTED]++;
+    client_free(client);
+    return true;
+}
+
+/* A new descriptor is the lowest that is free, so a high one tells that few are left. */
+static bool is_scarce(int fd)
+{
+    struct rlimit limit;
+    return getrlimit(RLIMIT_NOFILE, &limit) == 0 &&
+           (rlim_t)fd + MIN(SPARE_DESCRIPTORS, limit.rlim_cur / 4) >= limit.rlim_cur;
+}
+
+static void on_accepted(void *context, int fd, const struct sockaddr *peer)
+{
+    struct listener *listener = context;
+    const struct listen_config *config = listener->facts.config;
+    struct ip ip = ip_from_socket(peer);
+    bool full = listener->facts.client_count >= config->max_clients;
+    const char *refusal = NULL;
+    if (!ip_blocks_contain(&config->allow, &ip))
+        refusal = "refused: allow does not list it";
+    else if ((full || is_scarce(fd)) && !make_room(listener))
+        refusal = full ? "refused: max_clients is reached"
+                       : "refused: descriptors are running out; raise LimitNOFILE";
+    if (!refusal) {
+        client_start(listener, fd, peer);
+        return;
+    }
+    listener->facts.counters[LISTEN_REFUSED]++;
+    listener_complain(listener, &ip, refusal);
+    close(fd);
+}
+
+static void on_exhausted(void *context)
+{
+    make_room(context);
+}
+
+struct door_events admission_events(struct listener *listener)
+{
+    return (struct door_events){on_accepted, on_exhausted, listener};
+}
+
+static bool is_welcome(const struct listener *listener, struct client *client)
+{
+    const struct listen_config *config = listener->facts.config;
+    return client->protocol == config->protocol && client->secured == (listener->tls != NULL) &&
+           ip_blocks_contain(&config->allow, &client->facts.ip) &&
+           (!listener->tls || tls_still_trusts(listener->tls, client->stream));
+}
+
+static void close_unless(struct listener *listener,
+                         bool (*stays)(const struct listener *listener, struct client *client))
+{
+    struct client_list *lists[] = {&listener->silent, &listener->active};
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (struct client *client = TAILQ_FIRST(lists[i]), *next; client; client = next) {
+            next = TAILQ_NEXT(client, link);
+            if (!stays || !stays(listener, client))
+                client_free(client);
+        }
+    }
+}
+
+void admission_review(struct listener *listener)
+{
+    close_unless(listener, is_welcome);
+    while (listener->facts.client_count > listener->facts.config->max_clients && make_room(listener))
+        continue;
+}
+
+void admission_close_all(struct listener *listener)
+{
+    close_unless(listener, NULL);
+}

@@ -1,0 +1,11 @@
+/* Which connections a TCP listener takes and keeps: `allow`, `max_clients`, and descriptors. */
+#pragma once
+
+#include "listen/door.h"
+#include "listen/listener.h"
+
+struct door_events admission_events(struct listener *listener);
+
+/* Closes the connections that the listener's present configuration would not have taken. */
+void admission_review(struct listener *listener);
+void admission_close_all(struct listener *listener);

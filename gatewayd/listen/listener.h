@@ -1,0 +1,27 @@
+/* One [listen] section at work. For this folder only. */
+#pragma once
+
+#include "listen/listeners.h"
+#include "route/route.h"
+
+#include <openssl/types.h>
+
+TAILQ_HEAD(client_list, client);
+
+struct listener {
+    struct event_base *loop;
+    struct plant *plant;
+    char name[NAME_SIZE]; /* outlasts a reload, for the requests under way */
+    struct listener_facts facts;
+    struct log_limit log_limit;
+
+    /* On TCP. */
+    SSL_CTX *tls; /* NULL without TLS */
+    struct client_list silent; /* those that never sent a request, oldest first */
+    struct client_list active; /* the others, by the time of their latest request */
+
+    struct master *master; /* on a serial port */
+};
+
+/* Logs something that a peer can provoke, under a rate limit. */
+void listener_complain(struct listener *listener, const struct ip *peer, const char *what);

@@ -1,0 +1,231 @@
+/* The set of listeners, and how it changes from one configuration to the next. */
+#include "config/address.h"
+#include "listen/activation.h"
+#include "listen/admission.h"
+#include "listen/client.h"
+#include "listen/master.h"
+#include "listen/tls.h"
+#include "port/tcp.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* What one [listen] section gets. */
+struct share {
+    struct listener *listener;
+    struct door *door;
+    SSL_CTX *tls;
+};
+
+/* The shares are in the order of the configuration's sections. */
+struct arrangement {
+    const struct config *config;
+    size_t count;
+    struct share shares[LISTENS_MAX];
+};
+
+struct listeners {
+    struct event_base *loop;
+    struct plant *plant;
+    struct activation activation;
+    struct arrangement current, next;
+};
+
+static bool has_door(const struct arrangement *arrangement, const struct door *door)
+{
+    for (size_t i = 0; i < arrangement->count; i++)
+        if (arrangement->shares[i].door == door)
+            return true;
+    return false;
+}
+
+static bool has_listener(const struct arrangement *arrangement, const struct listener *listener)
+{
+    for (size_t i = 0; i < arrangement->count; i++)
+        if (arrangement->shares[i].listener == listener)
+            return true;
+    return false;
+}
+
+static bool is_passed(const struct listeners *listeners, const struct share *share)
+{
+    return share->door && activation_door(&listeners->activation, share->listener->name) == share->door;
+}
+
+/* Frees what `ended` has and `kept` has not, and empties `ended`. */
+static void dissolve(struct listeners *listeners, struct arrangement *ended,
+                     const struct arrangement *kept)
+{
+    for (struct share *share = ended->shares; share < ended->shares + ended->count; share++) {
+        tls_free(share->tls);
+        if (!has_door(kept, share->door) && is_passed(listeners, share))
+            door_serve(share->door, NULL);
+        else if (!has_door(kept, share->door))
+            door_free(share->door);
+        if (share->listener && !has_listener(kept, share->listener)) {
+            admission_close_all(share->listener);
+            master_free(share->listener->master);
+            free(share->listener);
+        }
+    }
+    config_release(ended->config);
+    *ended = (struct arrangement){0};
+}
+
+static struct listener *listener_for(struct listeners *listeners, const char *name)
+{
+    for (size_t i = 0; i < listeners->current.count; i++)
+        if (strcmp(listeners->current.shares[i].listener->name, name) == 0)
+            return listeners->current.shares[i].listener;
+    struct listener *listener = calloc(1, sizeof(*listener));
+    if (!listener)
+        return NULL;
+    listener->loop = listeners->loop;
+    listener->plant = listeners->plant;
+    snprintf(listener->name, sizeof(listener->name), "%s", name);
+    TAILQ_INIT(&listener->silent);
+    TAILQ_INIT(&listener->active);
+    return listener;
+}
+
+static struct door *door_for(struct listeners *listeners, const struct listen_config *listen)
+{
+    struct door *passed = activation_door(&listeners->activation, listen->name);
+    if (passed)
+        return passed;
+    for (size_t i = 0; i < listeners->current.count; i++) {
+        const struct share *share = &listeners->current.shares[i];
+        const struct endpoint *bound = &listeners->current.config->listens[i].bind;
+        if (!share->door || is_passed(listeners, share) || !address_clash(bound, &listen->bind))
+            continue;
+        if (strcmp(bound->text, listen->bind.text) == 0)
+            return share->door;
+        door_yield(share->door);
+    }
+    return door_bind(listeners->loop, &listen->bind);
+}
+
+static void prepare_share(struct listeners *listeners, const struct listen_config *listen,
+                          struct share *share, struct mistakes *mistakes)
+{
+    const struct config *config = listeners->next.config;
+    share->listener = listener_for(listeners, listen->name);
+    if (!share->listener) {
+        mistakes_add(mistakes, config->path, 0, "out of memory");
+        return;
+    }
+    if (listen->certificate)
+        share->tls = tls_new(config, listen, mistakes);
+    if (!listen->protocol->serial && !(share->door = door_for(listeners, listen)))
+        mistakes_add(mistakes, config->path, listen->line, "listen %s: cannot bind %s: %s",
+                     listen->name, listen->bind.text, tcp_bind_problem(errno));
+}
+
+bool listeners_prepare(struct listeners *listeners, const struct config *config,
+                       struct mistakes *mistakes)
+{
+    size_t errors = mistakes->errors;
+    struct arrangement *next = &listeners->next;
+    next->config = config_hold(config);
+    for (; next->count < config->listen_count; next->count++)
+        prepare_share(listeners, &config->listens[next->count], &next->shares[next->count], mistakes);
+    if (mistakes->errors != errors)
+        listeners_abandon(listeners);
+    return mistakes->errors == errors;
+}
+
+void listeners_abandon(struct listeners *listeners)
+{
+    dissolve(listeners, &listeners->next, &listeners->current);
+    for (size_t i = 0; i < listeners->current.count; i++) {
+        const struct share *share = &listeners->current.shares[i];
+        if (share->door && !is_passed(listeners, share))
+            door_reclaim(share->door);
+    }
+}
+
+static void take_share(const struct share *share, const struct listen_config *listen)
+{
+    struct listener *listener = share->listener;
+    if (listener->master && !serial_same_port(&listener->facts.config->serial, &listen->serial)) {
+        master_free(listener->master);
+        listener->master = NULL;
+    }
+    listener->facts.config = listen;
+    listener->tls = share->tls;
+    admission_review(listener);
+    struct door_events events = admission_events(listener);
+    if (share->door)
+        door_serve(share->door, &events);
+}
+
+void listeners_commit(struct listeners *listeners)
+{
+    struct arrangement *next = &listeners->next;
+    for (size_t i = 0; i < next->count; i++)
+        take_share(&next->shares[i], &next->config->listens[i]);
+    dissolve(listeners, &listeners->current, next);
+    listeners->current = *next;
+    *next = (struct arrangement){0};
+
+    /* Last, when the ports that they may be taking over have been closed. */
+    for (size_t i = 0; i < listeners->current.count; i++) {
+        struct listener *listener = listeners->current.shares[i].listener;
+        if (listener->facts.config->protocol->serial && !listener->master)
+            listener->master = master_new(listener);
+    }
+    activation_review(&listeners->activation, listeners->current.config);
+}
+
+struct listeners *listeners_new(struct event_base *loop, struct plant *plant)
+{
+    struct listeners *listeners = calloc(1, sizeof(*listeners));
+    if (!listeners)
+        return NULL;
+    listeners->loop = loop;
+    listeners->plant = plant;
+    activation_take(&listeners->activation, loop);
+    return listeners;
+}
+
+void listeners_free(struct listeners *listeners)
+{
+    if (!listeners)
+        return;
+    dissolve(listeners, &listeners->current, &listeners->next);
+    activation_free(&listeners->activation);
+    free(listeners);
+}
+
+size_t listeners_count(const struct listeners *listeners)
+{
+    return listeners->current.count;
+}
+
+struct listener_facts listeners_facts(const struct listeners *listeners, size_t index)
+{
+    const struct listener *listener = listeners->current.shares[index].listener;
+    struct listener_facts facts = listener->facts;
+    facts.problem = facts.config->protocol->serial ? "out of memory" : "";
+    if (listener->master) {
+        facts.problem = port_problem(master_port(listener->master));
+        facts.client_count = master_facts(listener->master)->requests > 0;
+    }
+    return facts;
+}
+
+void listeners_visit_clients(const struct listeners *listeners, size_t index,
+                             void (*visit)(void *context, const struct client_facts *client),
+                             void *context)
+{
+    const struct listener *listener = listeners->current.shares[index].listener;
+    const struct client *client;
+    if (listener->master && master_facts(listener->master)->requests)
+        visit(context, master_facts(listener->master));
+    TAILQ_FOREACH(client, &listener->active, link)
+        visit(context, &client->facts);
+    TAILQ_FOREACH(client, &listener->silent, link)
+        visit(context, &client->facts);
+}

@@ -1,0 +1,13 @@
+/* A serial master, on a bus that it shares with other devices. The gateway is one of its servers. */
+#pragma once
+
+#include "listen/listener.h"
+#include "port/port.h"
+
+/* Opens the port of the listener's present configuration. NULL when out of memory. */
+struct master *master_new(struct listener *listener);
+/* Takes NULL too. */
+void master_free(struct master *master);
+
+const struct port *master_port(const struct master *master);
+const struct client_facts *master_facts(const struct master *master);

@@ -1,0 +1,91 @@
+#include "route/rules.h"
+
+#include <string.h>
+
+/* The manual spells SYS both as a number and as a character (VABus/TCP manual, 8.1.2, 8.1.4). */
+enum {
+    SYS_CHARACTER_MASTER = 0x30,
+    SYS_CHARACTER_BASE = 0x40,
+    SYS_CHARACTER_LAST = 0x7F,
+};
+
+static const struct route_config *route_for(const struct listen_config *listen,
+                                            const struct ip *client, unsigned number)
+{
+    for (size_t i = 0; i < listen->route_count; i++) {
+        const struct route_config *route = listen->routes[i];
+        if (ranges_contain(&route->numbers, number) &&
+            (!client || ip_blocks_contain(&route->from, client)))
+            return route;
+    }
+    return NULL;
+}
+
+static unsigned number_of(const struct listen_config *listen, uint8_t unit)
+{
+    if (listen->protocol->form != FORM_ACCESS)
+        return unit;
+    if (unit > SYS_CHARACTER_BASE && unit <= SYS_CHARACTER_LAST)
+        return unit - SYS_CHARACTER_BASE;
+    return unit == SYS_CHARACTER_MASTER && !route_for(listen, NULL, unit) ? 0 : unit;
+}
+
+struct destination rules_find(const struct config *config, const struct origin *origin)
+{
+    const struct listen_config *listen = config_listen(config, origin->listener);
+    unsigned number = listen ? number_of(listen, origin->unit) : 0;
+    const struct route_config *route = listen ? route_for(listen, &origin->client, number) : NULL;
+    if (!route)
+        return (struct destination){0};
+    if (route->drive)
+        return (struct destination){route, route->drive->unit, route->drive->node, false};
+    return (struct destination){route, (uint8_t)((int)number + route->shift), 0,
+                                route->broadcasts && number == 0};
+}
+
+static struct error denial(uint8_t exception)
+{
+    return (struct error){FAILURE_DENIED, exception, CAUSE_READ_ONLY, false};
+}
+
+static struct error check_pdu(const struct route_config *route, const struct profile *profile,
+                              const struct pdu *request)
+{
+    bool as_agile = route->rules.view == VIEW_AGILE ||
+                    (route->rules.view == VIEW_NATIVE && profile->addressing == ADDRESSING_DATASETS);
+    struct pdu_facts facts = pdu_examine(request, as_agile || profile->long_functions);
+    uint8_t function = request->bytes[0];
+    if (function == 0 || function & PDU_EXCEPTION_BIT)
+        return (struct error){FAILURE_MALFORMED, EXCEPTION_FUNCTION, CAUSE_SYNTAX, false};
+    if (facts.malformed)
+        return error_of(FAILURE_MALFORMED);
+    if (facts.only_reads)
+        return (struct error){0};
+    if (route->read_only)
+        return denial(EXCEPTION_FUNCTION);
+
+    /* On an Agile, both registers of a 32-bit value belong to the parameter at the first. */
+    struct access access;
+    struct span span = facts.written;
+    if (as_agile && access_from_pdu(request, &access))
+        span.count = 1;
+    bool listed = span.count && ranges_cover(&route->writable, span.address, span.count);
+    return listed || !route->writable.count ? (struct error){0} : denial(EXCEPTION_ADDRESS);
+}
+
+struct error rules_check(const struct route_config *route, const struct origin *origin,
+                         const struct profile *profile, const struct message *request)
+{
+    if (route->role && (!origin->role || strcmp(route->role, origin->role) != 0))
+        return denial(EXCEPTION_FUNCTION);
+    if (request->form == FORM_PDU)
+        return check_pdu(route, profile, &request->pdu);
+
+    /* A block is the gateway's own, and each of its entries is checked by itself. */
+    const struct access *access = &request->access;
+    if (!access->write || access->number == PARAMETER_BLOCK_DEFINITION)
+        return (struct error){0};
+    bool listed = !route->writable.count || ranges_contain(&route->writable, access->number) ||
+                  access->number == PARAMETER_BLOCK_WRITE;
+    return listed && !route->read_only ? (struct error){0} : denial(EXCEPTION_FUNCTION);
+}
