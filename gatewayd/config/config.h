@@ -41,6 +41,10 @@ struct serial_config {
 
 /* How long `bytes` take on the wire, rounded up; 0 if this is no serial port. */
 usec_t serial_wire_time(const struct serial_config *serial, size_t bytes);
+/* The silence between two frames. */
+usec_t serial_t35(const struct serial_config *serial);
+/* Takes `8E1`. False if `text` is no format. */
+bool serial_parse_format(const char *text, struct serial_config *serial);
 /* Whether an open port can stay as it is: device, baud, format and rs485. */
 bool serial_same_port(const struct serial_config *one, const struct serial_config *other);
 

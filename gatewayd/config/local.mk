@@ -1,6 +1,7 @@
 noinst_LIBRARIES += libconfig.a
 libconfig_a_SOURCES = \
 	gatewayd/config/address.c gatewayd/config/address.h \
+	gatewayd/config/backup.c gatewayd/config/backup.h \
 	gatewayd/config/config.c gatewayd/config/config.h \
 	gatewayd/config/drive_section.c \
 	gatewayd/config/ini.c gatewayd/config/ini.h \
@@ -16,6 +17,7 @@ libconfig_a_SOURCES = \
 	gatewayd/config/profile_file.c \
 	gatewayd/config/profile_keys.c gatewayd/config/profile_keys.h \
 	gatewayd/config/profile_read.c \
+	gatewayd/config/quantity.c gatewayd/config/quantity.h \
 	gatewayd/config/route_section.c \
 	gatewayd/config/serial.c \
 	gatewayd/config/text.c gatewayd/config/text.h \

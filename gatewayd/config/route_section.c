@@ -74,9 +74,6 @@ static void read_source(struct loader *loader, const struct ini_section *section
     if (route->role && !listen->certificate)
         keys_refuse(loader->mistakes, section, "role",
                     "role needs TLS, but listener %s has no certificate", listen->name);
-    if (vabus && route->rules.view == VIEW_COMMON)
-        keys_refuse(loader->mistakes, section, "view",
-                    "view = common is Modbus registers; on VABus use view = agile");
     if (!ini_entry(section, "priority"))
         route->rules.high_priority = listen->high_priority;
     if (vabus && !ini_entry(section, "watchdog"))

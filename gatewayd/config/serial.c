@@ -10,10 +10,8 @@ enum {
     FIXED_GAP_US = 1750,
 };
 
-static bool parse_format(const struct key *key, const char *text, void *field)
+bool serial_parse_format(const char *text, struct serial_config *serial)
 {
-    (void)key;
-    struct serial_config *serial = field;
     if (strlen(text) != 3 || !strchr("78", text[0]) || !strchr("NEOneo", text[1]) ||
         !strchr("12", text[2]))
         return false;
@@ -21,6 +19,12 @@ static bool parse_format(const struct key *key, const char *text, void *field)
     serial->parity = (char)toupper((unsigned char)text[1]);
     serial->stop_bits = (uint8_t)(text[2] - '0');
     return true;
+}
+
+static bool parse_format(const struct key *key, const char *text, void *field)
+{
+    (void)key;
+    return serial_parse_format(text, field);
 }
 
 static const struct key_type KEY_FORMAT = {
@@ -46,6 +50,11 @@ usec_t serial_wire_time(const struct serial_config *serial, size_t bytes)
         return 0;
     usec_t bits = 1 + serial->data_bits + (serial->parity != 'N') + serial->stop_bits;
     return (SEC(bits * (usec_t)bytes) + serial->baud - 1) / serial->baud;
+}
+
+usec_t serial_t35(const struct serial_config *serial)
+{
+    return serial->baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_US : (serial_wire_time(serial, 7) + 1) / 2;
 }
 
 bool serial_same_port(const struct serial_config *one, const struct serial_config *other)
@@ -82,8 +91,7 @@ static void settle_device(struct loader *loader, const struct ini_section *secti
 static void settle_timing(struct loader *loader, const struct ini_section *section,
                           struct serial_config *serial)
 {
-    usec_t least =
-        serial->baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_US : (serial_wire_time(serial, 7) + 1) / 2;
+    usec_t least = serial_t35(serial);
     if (ini_entry(section, "gap") && serial->gap < least)
         keys_warn(loader->mistakes, section, "gap", "gap is raised to t3.5, which is %gms here",
                   1e3 * in_seconds(least));

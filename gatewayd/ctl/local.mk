@@ -1,0 +1,21 @@
+bin_PROGRAMS += bin/gatewayctl
+bin_gatewayctl_SOURCES = \
+	gatewayd/ctl/backup.c \
+	gatewayd/ctl/check.c \
+	gatewayd/ctl/ctl.h \
+	gatewayd/ctl/faults.c \
+	gatewayd/ctl/link.c gatewayd/ctl/link.h \
+	gatewayd/ctl/main.c \
+	gatewayd/ctl/meaning.c gatewayd/ctl/meaning.h \
+	gatewayd/ctl/output.c gatewayd/ctl/output.h \
+	gatewayd/ctl/pcap.c gatewayd/ctl/pcap.h \
+	gatewayd/ctl/remote.c gatewayd/ctl/remote.h \
+	gatewayd/ctl/restore.c \
+	gatewayd/ctl/scan.c \
+	gatewayd/ctl/status.c \
+	gatewayd/ctl/trace.c \
+	gatewayd/ctl/value.c
+bin_gatewayctl_LDADD = $(COMMON_LIBS)
+
+completiondir = $(datadir)/bash-completion/completions
+dist_completion_DATA = gatewayd/ctl/completion/gatewayctl

@@ -12,9 +12,19 @@ static const enum signal_id SIGNAL_AT[COMMON_END] = {
 static const uint16_t COMMANDS[ACTIONS] = {
     [ACTION_RUN] = COMMON_RUN, [ACTION_COAST] = COMMON_COAST, [ACTION_QUICK_STOP] = COMMON_QUICK_STOP};
 
-static void refuse(struct task *task, uint8_t exception)
+/* On VABus each register is the 16-bit parameter of that number. */
+static struct pdu request_of(const struct task *task)
 {
-    task->error = (struct error){FAILURE_UNTRANSLATABLE, exception, CAUSE_OTHER, false};
+    if (task->order.request.form == FORM_PDU)
+        return task->order.request.pdu;
+    struct access access = task->order.request.access;
+    access.dataset = 0;
+    return access_to_pdu(&access, 2);
+}
+
+static void refuse(struct task *task, uint8_t exception, uint16_t cause)
+{
+    task->error = (struct error){FAILURE_UNTRANSLATABLE, exception, cause, false};
     task_reply_error(task);
 }
 
@@ -63,32 +73,37 @@ static bool register_of(const struct task *task, enum signal_id id, uint16_t *wo
 
 static void on_read(struct task *task)
 {
-    const struct pdu *request = &task->order.request.pdu;
-    struct span span = pdu_examine(request, false).read;
-    uint16_t words[COMMON_END];
+    struct pdu request = request_of(task);
+    struct span span = pdu_examine(&request, false).read;
+    struct message reply = task->order.request;
+    uint16_t words[COMMON_END] = {0};
     for (unsigned i = 0; i < span.count && task->error.failure == FAILURE_NONE; i++)
         if (!register_of(task, SIGNAL_AT[span.address + i], &words[i]))
             task->error = error_with_cause(CAUSE_OTHER);
-    if (task->error.failure != FAILURE_NONE)
+    if (task->error.failure != FAILURE_NONE) {
         fail(task);
-    else
-        task_reply(task, pdu_message(pdu_registers_reply(request, span.count, words)));
+        return;
+    }
+    if (reply.form == FORM_PDU)
+        reply.pdu = span.count ? pdu_registers_reply(&request, span.count, words)
+                               : pdu_confirmation(&request);
+    else if (span.count)
+        access_set_value(&reply.access, words[0], 2);
+    task_reply(task, reply);
 }
 
 static void read_registers(struct task *task)
 {
-    const struct pdu *request = &task->order.request.pdu;
-    struct span span = pdu_examine(request, false).read;
+    struct pdu request = request_of(task);
+    struct span span = pdu_examine(&request, false).read;
     unsigned wanted = 0;
     for (unsigned i = 0; i < span.count; i++)
         wanted |= SIGNAL_BIT(SIGNAL_AT[span.address + i]);
     task->runs = false; /* what is left of it cannot be too late, or be cancelled */
     if (task->error.failure != FAILURE_NONE)
         fail(task);
-    else if (span.count)
-        signals_read(task, wanted, on_read);
     else
-        task_reply(task, pdu_message(pdu_confirmation(request)));
+        signals_read(task, wanted, on_read);
 }
 
 static enum action action_of(uint16_t command)
@@ -98,6 +113,11 @@ static enum action action_of(uint16_t command)
     if (command & COMMON_QUICK_STOP)
         return ACTION_QUICK_STOP;
     return command & COMMON_RUN ? ACTION_RUN : ACTION_STOP;
+}
+
+bool common_view_stops(const struct access *access)
+{
+    return access->number == COMMON_COMMAND && action_of((uint16_t)access_value(access)) != ACTION_RUN;
 }
 
 static void write_registers(struct task *task, struct span span, const uint8_t *values)
@@ -116,21 +136,34 @@ static bool lies_within(struct span span, unsigned first, unsigned last)
     return !span.count || (span.address >= first && span.address + span.count - 1U <= last);
 }
 
+static uint16_t check_access(const struct access *access)
+{
+    if (access->dataset != 0 && access->dataset != DATASET_RAM)
+        return CAUSE_DATASET;
+    if (access->write && access->number >= COMMON_STATUS && access->number < COMMON_END)
+        return CAUSE_READ_ONLY;
+    return access->write && access->size != 2 ? CAUSE_WIDTH : CAUSE_NONE;
+}
+
 void common_view_serve(struct task *task)
 {
-    const struct pdu *request = &task->order.request.pdu;
-    uint8_t function = request->bytes[0];
-    struct pdu_facts facts = pdu_examine(request, false);
-    if (function != FUNCTION_READ_HOLDING && function != FUNCTION_READ_INPUT_REGISTERS &&
+    const struct message *asked = &task->order.request;
+    uint16_t cause = asked->form == FORM_ACCESS ? check_access(&asked->access) : CAUSE_NONE;
+    struct pdu request = request_of(task);
+    uint8_t function = request.bytes[0];
+    struct pdu_facts facts = pdu_examine(&request, false);
+    if (cause != CAUSE_NONE)
+        refuse(task, EXCEPTION_ADDRESS, cause);
+    else if (function != FUNCTION_READ_HOLDING && function != FUNCTION_READ_INPUT_REGISTERS &&
         function != FUNCTION_WRITE_REGISTER && function != FUNCTION_WRITE_REGISTERS &&
         function != FUNCTION_READ_WRITE)
-        refuse(task, EXCEPTION_FUNCTION);
+        refuse(task, EXCEPTION_FUNCTION, CAUSE_OTHER);
     else if (!lies_within(facts.written, COMMON_COMMAND, COMMON_REFERENCE) ||
              (!lies_within(facts.read, COMMON_COMMAND, COMMON_REFERENCE) &&
               !lies_within(facts.read, COMMON_STATUS, COMMON_FAULT)))
-        refuse(task, EXCEPTION_ADDRESS);
+        refuse(task, EXCEPTION_ADDRESS, CAUSE_UNKNOWN_PARAMETER);
     else if (facts.written.count)
-        write_registers(task, facts.written, request->bytes + facts.values_at);
+        write_registers(task, facts.written, request.bytes + facts.values_at);
     else
         read_registers(task);
 }

@@ -184,6 +184,8 @@ void drive_note_refusal(struct drive *drive, const struct ip *client, struct err
 
 uint8_t drive_width(const struct drive *drive, enum view view, uint16_t number)
 {
+    if (view == VIEW_COMMON)
+        return 2;
     return view == VIEW_AGILE ? agile_view_width(number) : parameter_width(drive, number);
 }
 
@@ -192,6 +194,8 @@ bool drive_is_stop(const struct drive *drive, enum view view, const struct acces
     const struct drive_config *setup = &drive->setup;
     if (view == VIEW_AGILE)
         return agile_view_stops(access);
+    if (view == VIEW_COMMON)
+        return common_view_stops(access);
     return setup->control &&
            access->number == setup->profile->signals[SIGNAL_CONTROL].parameter->number &&
            control_meaning(setup->control, (uint16_t)access_value(access)) == MEANS_STOP;

@@ -180,6 +180,7 @@ uint8_t agile_view_width(uint16_t number);
 bool agile_view_stops(const struct access *access);
 /* Carries out `task->parameter.access`, and calls serve_result(). */
 void agile_view_serve(struct task *task);
+bool common_view_stops(const struct access *access);
 void common_view_serve(struct task *task);
 
 /* signals.c and steering.c */

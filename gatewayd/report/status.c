@@ -167,7 +167,7 @@ static json_t *value_json(const struct value *value, usec_t now)
     object = with(object, "name", text_json(parameter->name));
     object = with(object, "value", json_real(value->number));
     object = with(object, "unit", text_json(parameter->unit));
-    object = with(object, "text", text_json(value->text));
+    object = with(object, "text", text_json(value->shown.text));
     object = with(object, "written", json_boolean(value->written));
     return with(object, "age_ms", age_json(value->at, now));
 }

@@ -1,7 +1,5 @@
 #include "report/values.h"
 
-#include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,36 +10,18 @@ static bool is_password(const struct profile *profile, const struct parameter *p
            (first != NO_ADDRESS && parameter->address >= first && parameter->address <= first + 1);
 }
 
-static double signed_as_its_type(uint32_t bits, enum value_type type)
-{
-    switch (type) {
-    case TYPE_I16:
-        return (int16_t)bits;
-    case TYPE_I32:
-    case TYPE_FLOAT:
-        return (int32_t)bits;
-    default:
-        return bits;
-    }
-}
-
 static struct value value_of(const struct profile *profile, const struct parameter *parameter,
                              const struct seen_value *seen)
 {
-    struct value value = {
+    int64_t number = type_value(parameter->type, seen->bits, type_width(parameter->type));
+    return (struct value){
         .parameter = parameter,
         .dataset = seen->dataset,
         .written = seen->written,
         .at = seen->at,
-        .number = signed_as_its_type(seen->bits, parameter->type) / pow(10, parameter->decimals),
+        .number = quantity_real(parameter, number),
+        .shown = quantity_format(profile, parameter, number),
     };
-    if (parameter == profile->signals[SIGNAL_CONTROL].parameter ||
-        parameter == profile->signals[SIGNAL_STATUS].parameter)
-        snprintf(value.text, sizeof(value.text), "0x%04X", (unsigned)seen->bits);
-    else
-        snprintf(value.text, sizeof(value.text), "%.*f%s%s", parameter->decimals, value.number,
-                 parameter->unit[0] ? " " : "", parameter->unit);
-    return value;
 }
 
 static int by_number_and_dataset(const void *left, const void *right)

@@ -1,6 +1,7 @@
 /* The values that have passed through for a drive, in real units. */
 #pragma once
 
+#include "config/quantity.h"
 #include "drive/drive.h"
 
 struct value {
@@ -9,7 +10,7 @@ struct value {
     bool written;
     usec_t at;
     double number;
-    char text[48]; /* `-12.50 Hz`; a control word or a status word in hex */
+    struct quantity_text shown;
 };
 
 /* Sorted by number and dataset, and without passwords. Returns their count. */

@@ -1,0 +1,36 @@
+/* The commands of gatewayctl, and what they are given. */
+#pragma once
+
+#include "base/clock.h"
+#include "base/ranges.h"
+#include "base/util.h"
+
+#include <jansson.h>
+#include <stdbool.h>
+
+enum {
+    EXIT_NO = 1, /* refused, different, or not set up */
+    EXIT_USAGE = 2,
+    EXIT_UNREACHABLE = 3, /* the gateway or the drive */
+};
+
+struct options {
+    char **words; /* those after the command */
+    bool json, hold, force, yes, all;
+    int dataset; /* -1 if it was not given */
+    struct ranges units;
+    uint32_t count;
+    usec_t timeout;
+    const char *pcap;
+};
+
+struct link;
+
+/* Each returns the exit status. */
+typedef int command_fn(struct link *link, const struct options *options);
+
+command_fn command_status, command_reload, command_read, command_write, command_scan, command_check,
+    command_trace, command_backup, command_diff, command_restore, command_faults;
+
+/* Prints one line to standard error, and returns `status`. */
+int complain(int status, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -1,0 +1,25 @@
+/* The connection to the daemon's control socket. admin/session.h lists the requests. */
+#pragma once
+
+#include "ctl/ctl.h"
+
+#include <stdio.h>
+
+struct link {
+    const char *path;
+    FILE *stream; /* NULL until the first request */
+};
+
+/* Takes `request` over. Returns the exit status; unless that is 0, it has said why. */
+int link_ask(struct link *link, json_t *request, json_t **result);
+/* The next object that the daemon sends by itself. NULL at the end, or after a signal. */
+json_t *link_receive(struct link *link);
+void link_close(struct link *link);
+
+/* From now on SIGINT, SIGTERM and SIGHUP only end a wait, and are remembered. */
+void link_catch_signals(void);
+bool link_was_interrupted(void);
+
+/* Members of an object; "" and 0 if there is none. */
+const char *text_in(const json_t *object, const char *key);
+json_int_t number_in(const json_t *object, const char *key);

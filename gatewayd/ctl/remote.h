@@ -1,0 +1,45 @@
+/* A drive, reached through the daemon's queues like any client's. */
+#pragma once
+
+#include "base/counters.h"
+#include "codec/protocol.h"
+#include "config/quantity.h"
+#include "ctl/link.h"
+
+struct remote {
+    struct link *link;
+    const char *name;
+    struct profile *profile;
+    bool has_control; /* its control word and status word are known */
+    json_t *terms;    /* added to each `ask`; see admin/ask.h */
+};
+
+struct outcome {
+    int status; /* an exit status; 0 if the drive did as it was asked */
+    bool said;  /* the reason has been printed: the daemon itself has failed or refused */
+    enum failure failure;
+    bool from_drive; /* the refusal is the drive's own */
+    bool ran;
+    struct message reply;
+    char problem[256];
+};
+
+/* Returns an exit status. remote_close() is due either way. */
+int remote_open(struct remote *remote, struct link *link, const char *name);
+void remote_close(struct remote *remote);
+/* The profile in the daemon's description of a drive. NULL after saying why. */
+struct profile *remote_load_profile(const json_t *drive);
+
+/* Takes `request`, a whole request of the control socket, over. */
+struct outcome remote_request(struct link *link, json_t *request);
+struct outcome remote_ask(struct remote *remote, const struct message *request);
+struct outcome remote_read(struct remote *remote, uint16_t number, uint8_t dataset);
+struct outcome remote_write(struct remote *remote, uint16_t number, uint8_t dataset, int64_t value,
+                            uint8_t width);
+/* One register of the common view. */
+struct outcome remote_common(struct remote *remote, uint16_t address, uint16_t *value);
+
+/* What a read of a number has brought. */
+int64_t remote_value(const struct remote *remote, const struct outcome *outcome);
+/* Says what went wrong with `what`, unless that has been said. Returns the exit status. */
+int remote_complain(const struct remote *remote, const struct outcome *outcome, const char *what);

@@ -1,0 +1,196 @@
+/* `read` and `write`: one parameter, in real units. */
+#include "codec/common.h"
+#include "config/value.h"
+#include "ctl/output.h"
+#include "ctl/remote.h"
+
+#include <poll.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    HOLD_POLL_MS = 200
+};
+
+struct target {
+    struct remote remote;
+    uint16_t number;
+    const struct parameter *parameter; /* NULL if it is not listed */
+    char label[128];
+};
+
+static int open_target(struct target *target, struct link *link, const struct options *options)
+{
+    int status = remote_open(&target->remote, link, options->words[0]);
+    if (status)
+        return status;
+    const struct profile *profile = target->remote.profile;
+    const char *word = options->words[1];
+    uint32_t number = 0;
+    bool numeric = value_number(word, &number) && number <= UINT16_MAX;
+    target->parameter = numeric ? profile_parameter(profile, number) : profile_parameter_named(profile, word);
+    if (profile->addressing == ADDRESSING_NONE && !profile->parameter_count)
+        return complain(EXIT_USAGE, "drive %s has no parameters; give it a profile in its [drive] section",
+                        options->words[0]);
+    if (!numeric && !target->parameter)
+        return complain(EXIT_USAGE, "there is no parameter '%s'; give a number, or a name from %s", word,
+                        profile->path);
+    target->number = target->parameter ? target->parameter->number : (uint16_t)number;
+    snprintf(target->label, sizeof(target->label), "%d%s%s", target->number,
+             target->parameter ? " " : "", target->parameter ? target->parameter->name : "");
+    return 0;
+}
+
+static json_t *describe(const struct target *target, const struct outcome *outcome)
+{
+    const struct access *access = &outcome->reply.access;
+    const struct parameter *parameter = target->parameter;
+    json_t *object = json_pack("{ss si ss? si}", "drive", target->remote.name, "number", target->number,
+                               "name", parameter ? parameter->name : NULL, "dataset", access->dataset);
+    char text[ACCESS_DATA_MAX + 1];
+    plain_text(access->data, access->size, text);
+    int64_t value = remote_value(&target->remote, outcome);
+    json_object_update_new(
+        object, access_is_number(access)
+                    ? json_pack("{sf ss sI ss}", "value", quantity_real(parameter, value), "unit",
+                                parameter ? parameter->unit : "", "raw", (json_int_t)value, "text",
+                                quantity_format(target->remote.profile, parameter, value).text)
+                    : json_pack("{ss ss}", "value", text, "text", text));
+    return object;
+}
+
+static void show(const struct target *target, const struct outcome *outcome, bool json)
+{
+    json_t *object = describe(target, outcome);
+    if (json)
+        print_json(json_incref(object));
+    else if (outcome->reply.access.dataset)
+        printf("%s, dataset %d: %s\n", target->label, outcome->reply.access.dataset, text_in(object, "text"));
+    else
+        printf("%s: %s\n", target->label, text_in(object, "text"));
+    json_decref(object);
+}
+
+static int read_target(struct target *target, const struct options *options)
+{
+    struct remote *remote = &target->remote;
+    struct outcome outcome = remote_read(remote, target->number, (uint8_t)MAX(options->dataset, 0));
+    bool each_set = outcome.reply.access.error == CAUSE_SETS_DIFFER && options->dataset < 0 && !options->json;
+    if (!outcome.status)
+        show(target, &outcome, options->json);
+    for (uint8_t dataset = 1; each_set && dataset < DATASET_RAM; dataset++) {
+        outcome = remote_read(remote, target->number, dataset);
+        if (outcome.status)
+            break;
+        show(target, &outcome, false);
+    }
+    return remote_complain(remote, &outcome, target->label);
+}
+
+int command_read(struct link *link, const struct options *options)
+{
+    struct target target;
+    int status = open_target(&target, link, options);
+    if (!status)
+        status = read_target(&target, options);
+    remote_close(&target.remote);
+    return status;
+}
+
+/* Each poll is a sign of life, for the gateway's watchdog and for the drive's own. */
+static int hold(struct remote *remote)
+{
+    struct pollfd keys = {.fd = isatty(STDIN_FILENO) ? STDIN_FILENO : -1, .events = POLLIN};
+    fflush(stdout);
+    complain(0, "holding the motor of %s; %s stops it", remote->name, keys.fd < 0 ? "a signal" : "Enter or Ctrl-C");
+    while (!link_was_interrupted() && poll(&keys, 1, HOLD_POLL_MS) == 0) {
+        uint16_t state = 0;
+        struct outcome outcome = remote_common(remote, COMMON_STATUS, &state);
+        if (outcome.said)
+            return outcome.status;
+        if (state & (COMMON_FAULTED | COMMON_TRIPPED))
+            return complain(EXIT_NO, "drive %s has a fault or has tripped; see gatewayctl faults", remote->name);
+        progress("%s", outcome.status                ? "no answer"
+                       : state & COMMON_AT_REFERENCE ? "running, at its reference"
+                       : state & COMMON_RUNNING      ? "running"
+                                                     : "not running; see gatewayctl check");
+    }
+    char line[64];
+    if (keys.revents & POLLIN && !fgets(line, sizeof(line), stdin))
+        clearerr(stdin);
+    return 0;
+}
+
+static int release(struct remote *remote)
+{
+    struct outcome outcome = remote_request(remote->link, json_pack("{ss}", "command", "release"));
+    if (!outcome.status)
+        complain(0, "drive %s has taken the stop", remote->name);
+    return remote_complain(remote, &outcome, "the stop has failed, and the motor may be running");
+}
+
+/* Fills in the data. A width that the profile does not give is found by a read. */
+static int prepare(struct target *target, const char *text, struct access *access)
+{
+    const struct parameter *parameter = target->parameter;
+    enum value_type type = parameter ? parameter->type : TYPE_UNKNOWN;
+    if (type == TYPE_STRING) {
+        if (!*text || strlen(text) > ACCESS_DATA_MAX)
+            return complain(EXIT_USAGE, "%s: a text has 1 to %d characters", target->label, ACCESS_DATA_MAX);
+        access->text = true;
+        access->size = (uint8_t)strlen(text);
+        memcpy(access->data, text, access->size);
+        return 0;
+    }
+    int64_t value = 0;
+    const char *problem = quantity_parse(parameter, text, &value);
+    uint8_t width = type_width(type);
+    if (!problem && !width) {
+        struct outcome outcome = remote_read(&target->remote, target->number, access->dataset);
+        if (outcome.reply.access.error == CAUSE_SETS_DIFFER)
+            outcome = remote_read(&target->remote, target->number, 1);
+        if (outcome.status)
+            return remote_complain(&target->remote, &outcome, target->label);
+        width = outcome.reply.access.size;
+        problem = access_is_number(&outcome.reply.access) ? NULL : "the parameter is a text";
+    }
+    if (!problem && !quantity_fits(parameter, value, width))
+        problem = "it does not fit the parameter's type";
+    if (problem)
+        return complain(EXIT_USAGE, "%s: cannot write '%s': %s", target->label, text, problem);
+    access_set_value(access, (uint32_t)value, width);
+    return 0;
+}
+
+static int write_target(struct target *target, const struct options *options)
+{
+    struct remote *remote = &target->remote;
+    struct message request = {
+        .form = FORM_ACCESS,
+        .access = {.write = true, .number = target->number, .dataset = (uint8_t)MAX(options->dataset, 0)}};
+    int status = prepare(target, options->words[2], &request.access);
+    if (status)
+        return status;
+    if (options->hold) {
+        link_catch_signals();
+        json_object_set_new(remote->terms, "hold", json_true());
+    }
+    struct outcome outcome = remote_ask(remote, &request);
+    status = remote_complain(remote, &outcome, target->label);
+    if (!status)
+        show(target, &outcome, options->json);
+    if (!status && outcome.ran)
+        status = hold(remote);
+    int stopped = outcome.ran ? release(remote) : 0;
+    return stopped ? stopped : status;
+}
+
+int command_write(struct link *link, const struct options *options)
+{
+    struct target target;
+    int status = open_target(&target, link, options);
+    if (!status)
+        status = write_target(&target, options);
+    remote_close(&target.remote);
+    return status;
+}

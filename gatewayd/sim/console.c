@@ -1,0 +1,129 @@
+#include "sim/console.h"
+
+#include "config/value.h"
+
+#include <errno.h>
+#include <event2/event.h>
+#include <jansson.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct console {
+    struct plug *plug;
+    struct event *readable;
+    char line[256]; /* a longer one is cut */
+    size_t length;
+};
+
+static void print_state(struct bus *bus)
+{
+    json_t *units = json_array();
+    for (const struct unit *unit = bus->units; unit < bus->units + bus->unit_count; unit++) {
+        struct model *model = unit->model;
+        model_advance(model, clock_now());
+        json_array_append_new(
+            units, json_pack("{si si ss sb sb sf si si sI sI}", "unit", unit->address, "node", unit->node,
+                             "family", model->family->name, "powered", !unit->off, "running",
+                             motor_is_on(&model->motor), "hz", model->motor.hz, "control",
+                             model->control, "fault", model->fault, "requests",
+                             (json_int_t)model->requests, "stored_writes", (json_int_t)model->stored_writes));
+    }
+    json_t *state = json_pack("{sI sI sI so}", "requests", (json_int_t)bus->requests, "early_requests",
+                              (json_int_t)bus->early_requests, "mishaps", (json_int_t)bus->mishaps,
+                              "units", units);
+    json_dumpf(state, stdout, JSON_COMPACT | JSON_REAL_PRECISION(8));
+    json_decref(state);
+    putchar('\n');
+}
+
+static const char *command_unit(struct bus *bus, const char *verb, const char *address, const char *code)
+{
+    uint32_t number = 0;
+    uint32_t value = 1;
+    struct unit *unit = address && value_number(address, &number) ? bus_unit(bus, number, 0) : NULL;
+    if (!unit || (code && (!value_number(code, &value) || value > UINT16_MAX)))
+        return "expected: state, plug, unplug, mishap KIND=PERCENT, on UNIT, off UNIT, "
+               "fault UNIT [CODE], warning UNIT [CODE]";
+    model_advance(unit->model, clock_now());
+    if (strcmp(verb, "off") == 0) {
+        unit->off = true;
+        model_power_up(unit->model);
+    } else if (strcmp(verb, "on") == 0) {
+        unit->off = false;
+    } else if (strcmp(verb, "fault") == 0 && value) {
+        model_fault(unit->model, (uint16_t)value);
+    } else if (strcmp(verb, "warning") == 0) {
+        unit->model->warning = (uint16_t)value;
+    } else {
+        return "a unit takes on, off, fault with a code above 0, and warning";
+    }
+    return NULL;
+}
+
+static void run(struct plug *plug, char *line)
+{
+    const char *verb = strtok_r(line, " \t\r", &line);
+    const char *first = strtok_r(NULL, " \t\r", &line);
+    const char *second = strtok_r(NULL, " \t\r", &line);
+    const char *problem = NULL;
+    if (!verb)
+        return;
+    if (strcmp(verb, "state") == 0) {
+        print_state(plug->bus);
+        return;
+    }
+    if (strcmp(verb, "plug") == 0)
+        problem = plug_in(plug) ? NULL : strerror(errno);
+    else if (strcmp(verb, "unplug") == 0)
+        plug_out(plug);
+    else if (strcmp(verb, "mishap") == 0)
+        problem = bus_set_mishap(plug->bus, first ? first : "");
+    else
+        problem = command_unit(plug->bus, verb, first, second);
+    printf("%s%s\n", problem ? "error: " : "ok", problem ? problem : "");
+}
+
+static void on_readable(evutil_socket_t fd, short what, void *context)
+{
+    (void)what;
+    struct console *console = context;
+    char bytes[256];
+    ssize_t length = read(fd, bytes, sizeof(bytes));
+    if (length <= 0)
+        event_del(console->readable);
+    for (ssize_t i = 0; i < length; i++) {
+        if (bytes[i] == '\n') {
+            console->line[console->length] = '\0';
+            console->length = 0;
+            run(console->plug, console->line);
+        } else if (console->length + 1 < sizeof(console->line)) {
+            console->line[console->length++] = bytes[i];
+        }
+    }
+    fflush(stdout);
+}
+
+struct console *console_new(struct plug *plug)
+{
+    struct stat status;
+    bool is_stream = fstat(STDIN_FILENO, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
+    struct console *console = is_stream || isatty(STDIN_FILENO) ? calloc(1, sizeof(*console)) : NULL;
+    if (!console)
+        return NULL;
+    console->plug = plug;
+    console->readable = event_new(plug->loop, STDIN_FILENO, EV_READ | EV_PERSIST, on_readable, console);
+    if (console->readable && event_add(console->readable, NULL) == 0)
+        return console;
+    console_free(console);
+    return NULL;
+}
+
+void console_free(struct console *console)
+{
+    if (console && console->readable)
+        event_free(console->readable);
+    free(console);
+}
