@@ -1,24 +1,25 @@
-# Not recursive: each folder lists its sources and unit tests in its own local.mk.
+# Not recursive: each folder lists what it has in its own local.mk.
 
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/gatewayd -DPKGDATADIR='"$(pkgdatadir)"' \
-	-DSYSCONFDIR='"$(sysconfdir)"' $(EVENT_CFLAGS) $(MODBUS_CFLAGS) $(INIH_CFLAGS) \
-	$(SYSTEMD_CFLAGS) $(JANSSON_CFLAGS)
+	-DSYSCONFDIR='"$(sysconfdir)"' $(EVENT_CFLAGS) $(TLS_CFLAGS) $(MODBUS_CFLAGS) $(INIH_CFLAGS) \
+	$(SYSTEMD_CFLAGS) $(JANSSON_CFLAGS) $(CMOCKA_CFLAGS)
 AM_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes \
-	-Wmissing-prototypes -Wvla
+	-Wmissing-prototypes -Wvla -Wno-missing-field-initializers $(MODE_CFLAGS)
+AM_LDFLAGS = $(MODE_LDFLAGS)
+ARFLAGS = cr
 
 bin_PROGRAMS =
 check_PROGRAMS =
 noinst_LIBRARIES =
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST =
-TESTS = $(check_PROGRAMS)
+EXTRA_DIST = bootstrap debian scripts .clang-format .clang-tidy .flake8 mypy.ini pytest.ini
 
 # What gatewayctl and gatewaysim stand on, and what the daemon adds to that.
-COMMON_LIBS = libconfig.a libcodec.a libbase.a $(INIH_LIBS) $(JANSSON_LIBS) $(EVENT_LIBS) \
-	$(MODBUS_LIBS) -lm
-DAEMON_LIBS = libadmin.a libreport.a liblisten.a libroute.a libdrive.a libline.a libport.a \
-	$(COMMON_LIBS) $(SYSTEMD_LIBS)
+COMMON_ARCHIVES = libconfig.a libcodec.a libbase.a
+DAEMON_ARCHIVES = libadmin.a libreport.a liblisten.a libroute.a libdrive.a libline.a libport.a
+COMMON_LIBS = $(COMMON_ARCHIVES) $(INIH_LIBS) $(JANSSON_LIBS) $(EVENT_LIBS) -lm
+DAEMON_LIBS = $(DAEMON_ARCHIVES) $(COMMON_LIBS) $(MODBUS_LIBS) $(TLS_LIBS) $(SYSTEMD_LIBS)
 
 include gatewayd/base/local.mk
 include gatewayd/codec/local.mk
@@ -33,3 +34,7 @@ include gatewayd/admin/local.mk
 include gatewayd/daemon/local.mk
 include gatewayd/ctl/local.mk
 include gatewayd/sim/local.mk
+include conf/local.mk
+include systemd/local.mk
+include docs/local.mk
+include tests/local.mk

@@ -22,17 +22,3 @@ libconfig_a_SOURCES = \
 	gatewayd/config/serial.c \
 	gatewayd/config/text.c gatewayd/config/text.h \
 	gatewayd/config/value.c gatewayd/config/value.h
-
-profiledir = $(pkgdatadir)/profiles
-dist_profile_DATA = \
-	conf/profiles/agile.ini \
-	conf/profiles/ic7.ini \
-	conf/profiles/vacon100.ini \
-	conf/profiles/vonsch.ini
-
-# The programs look for the profiles in ../share, so they find these before they are installed.
-share/$(PACKAGE)/profiles:
-	$(AM_V_GEN)$(MKDIR_P) $(@D) && ln -sfn $(abs_srcdir)/conf/profiles $@
-
-BUILT_SOURCES += share/$(PACKAGE)/profiles
-CLEANFILES += share/$(PACKAGE)/profiles

@@ -22,6 +22,3 @@ gatewayd/report/page_files.c: $(srcdir)/gatewayd/report/embed $(page_files)
 
 CLEANFILES += gatewayd/report/page_files.c
 EXTRA_DIST += gatewayd/report/embed $(page_files)
-
-alertsdir = $(docdir)/examples
-dist_alerts_DATA = conf/alerts.yml

@@ -39,6 +39,32 @@ static void print_state(struct bus *bus)
     putchar('\n');
 }
 
+/* What the drive holds, without a request on the line. */
+static const char *print_registers(struct bus *bus, const char *unit_text, const char *span_text)
+{
+    uint32_t number = 0;
+    struct ranges span;
+    struct unit *unit = value_number(unit_text, &number) ? bus_unit(bus, number, 0) : NULL;
+    if (!unit || !value_ranges(span_text, UINT16_MAX, &span))
+        return "expected: registers UNIT FIRST-LAST";
+    /* On a copy, so that the drive keeps its error cause and its counters. */
+    struct model *copy = malloc(unit->model->family->size);
+    if (!copy)
+        return "out of memory";
+    memcpy(copy, unit->model, unit->model->family->size);
+    model_advance(copy, clock_now());
+    uint16_t count = (uint16_t)(span.items[0].last - span.items[0].first + 1);
+    struct message request = {FORM_PDU, {pdu_read(FUNCTION_READ_HOLDING, span.items[0].first, count)}};
+    struct pdu reply = model_serve(copy, &request, false).pdu;
+    free(copy);
+    if (pdu_exception_code(&reply))
+        return pdu_exception_text(pdu_exception_code(&reply));
+    for (size_t i = 0; i < count; i++)
+        printf("%c%d", i ? ',' : '[', get_be16(reply.bytes + 2 + 2 * i));
+    puts("]");
+    return NULL;
+}
+
 static const char *command_unit(struct bus *bus, const char *verb, const char *address, const char *code)
 {
     uint32_t number = 0;
@@ -46,7 +72,7 @@ static const char *command_unit(struct bus *bus, const char *verb, const char *a
     struct unit *unit = address && value_number(address, &number) ? bus_unit(bus, number, 0) : NULL;
     if (!unit || (code && (!value_number(code, &value) || value > UINT16_MAX)))
         return "expected: state, plug, unplug, mishap KIND=PERCENT, on UNIT, off UNIT, "
-               "fault UNIT [CODE], warning UNIT [CODE]";
+               "fault UNIT [CODE], warning UNIT [CODE], registers UNIT FIRST-LAST";
     model_advance(unit->model, clock_now());
     if (strcmp(verb, "off") == 0) {
         unit->off = true;
@@ -73,6 +99,11 @@ static void run(struct plug *plug, char *line)
         return;
     if (strcmp(verb, "state") == 0) {
         print_state(plug->bus);
+        return;
+    }
+    if (strcmp(verb, "registers") == 0) {
+        if ((problem = print_registers(plug->bus, first ? first : "", second ? second : "")))
+            printf("error: %s\n", problem);
         return;
     }
     if (strcmp(verb, "plug") == 0)

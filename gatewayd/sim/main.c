@@ -40,7 +40,7 @@ static const char HELP[] =
     "  --help, --version\n"
     "\n"
     "Standard input takes: state, plug, unplug, mishap KIND=PERCENT, on UNIT, off UNIT,\n"
-    "fault UNIT [CODE], warning UNIT [CODE].\n"
+    "fault UNIT [CODE], warning UNIT [CODE], registers UNIT FIRST-LAST.\n"
     "\n"
     "Example: gatewaysim --pty /tmp/hall 1-2=agile 3=vacon100 --mishap drop=5\n";
 

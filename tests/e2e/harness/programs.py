@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import threading
 from pathlib import Path
 from typing import Any, Self, Sequence
 
@@ -26,14 +27,20 @@ def run(program: str, *arguments: object, **options: Any) -> subprocess.Complete
     return done
 
 
+def tracer() -> list[object]:
+    """With $GATEWAYD_STRACE, a folder, each daemon's system calls are recorded there."""
+    folder = os.environ.get("GATEWAYD_STRACE")
+    return ["strace", "-D", "-ff", "-qq", "-o", f"{folder}/calls", "--"] if folder else []
+
+
 class Program:
-    """A server with a folder of its own, whose standard output and error go to one log.
+    """A server with a folder of its own, whose output goes to a log.
 
     Leaving its `with` block stops it, and fails unless it exits 0 without a sanitizer's report.
     """
 
     name: str
-    process: subprocess.Popen[bytes]
+    process: subprocess.Popen[Any]
 
     def __init__(self) -> None:
         self._cleanup = contextlib.ExitStack()
@@ -75,8 +82,9 @@ class Program:
             return self.process.wait(PATIENCE)
         finally:
             self.process.kill()
-            if self.process.stdin:
-                self.process.stdin.close()
+            for pipe in (self.process.stdin, self.process.stdout):
+                if pipe:
+                    pipe.close()
 
     def kill(self) -> None:
         self.stop(signal.SIGKILL)
@@ -91,8 +99,8 @@ class Program:
 
     def _spawn(self, command: Sequence[object], **options: Any) -> None:
         with self._log_path.open("ab") as log:
-            self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log,
-                                            **options)
+            self.process = subprocess.Popen(list(map(str, command)),
+                                            **{"stdout": log, "stderr": log, **options})
         self._running = True
 
 
@@ -149,10 +157,16 @@ class Gateway(Program):
 
         seen = len(self.notifications())
         environment = {**os.environ, "NOTIFY_SOCKET": self._notify.getsockname()}
-        self._spawn([*self.wrapper, BIN / self.name, "--config", self.config_path],
+        self._spawn([*self.wrapper, *tracer(), BIN / self.name, "--config", self.config_path],
                     stdin=subprocess.DEVNULL, env=environment | self.environment, **popen_options)
         wait_until(is_ready, "READY=1")
         return self
+
+    def start_unmanaged(self) -> None:
+        """Without a service manager to tell. Returns once its log says that it is ready."""
+        since = len(self.log())
+        self._spawn([BIN / self.name, "--config", self.config_path], stdin=subprocess.DEVNULL)
+        self.wait_for_log("is ready", since)
 
     def restart(self) -> None:
         assert self.stop() == 0, self.log()
@@ -205,34 +219,53 @@ class Simulator(Program):
     """gatewaysim, on the pseudo-terminal `device`, or for a TCP protocol on `port` at `address`.
 
     `arguments` are its drives and further options: Simulator("1-2=agile", "--baud", 115200).
+    `line_keys` is what a [line] section needs to reach it.
     """
 
     name = "gatewaysim"
 
     def __init__(self, *arguments: object, protocol: str | None = None):
         super().__init__()
-        self._arguments = ["--protocol", protocol, *arguments] if protocol else [*arguments]
-        if (protocol or "").endswith("-tcp"):
+        self._console = threading.Lock()
+        self.protocol = protocol or "modbus-rtu"
+        self._arguments = ["--protocol", self.protocol, *arguments]
+        if self.protocol.endswith("-tcp"):
             self.port = free_port()
             self.address = f"127.0.0.1:{self.port}"
             self._arguments[:0] = ["--listen", self.address]
+            self.line_keys = f"protocol = {self.protocol}\nconnect = {self.address}"
         else:
             self.device = self.folder / "bus"
             self._arguments[:0] = ["--pty", self.device]
+            self.line_keys = f"protocol = {self.protocol}\ndevice = {self.device}"
 
     def start(self) -> Self:
-        since = len(self.log())
-        self._spawn([BIN / self.name, *self._arguments], stdin=subprocess.PIPE, bufsize=0)
-        self.wait_for_log("^ready", since)
+        self._spawn([BIN / self.name, *self._arguments], stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE, text=True)
+        assert self._answer().startswith("ready"), self.log()
         return self
 
-    def send(self, command: str) -> None:
-        """Writes a command to its standard input."""
-        assert self.process.stdin
-        self.process.stdin.write(command.encode() + b"\n")
+    def command(self, command: str) -> str:
+        """Writes a command to its standard input, and returns the answer. Any thread may."""
+        with self._console:
+            assert self.process.stdin
+            print(command, file=self.process.stdin, flush=True)
+            return self._answer()
 
-    def command(self, command: str, answer: str = ".") -> str:
-        """Sends a command, and returns the next line that matches `answer`."""
-        since = len(self.log())
-        self.send(command)
-        return self.wait_for_log(answer, since)
+    def _answer(self) -> str:
+        assert self.process.stdout
+        return str(self.process.stdout.readline()).strip()
+
+    def order(self, command: str) -> None:
+        assert (answer := self.command(command)) == "ok", answer
+
+    def state(self) -> Any:
+        return json.loads(self.command("state"))
+
+    def unit(self, address: int = 1) -> Any:
+        """One drive's part of the state."""
+        return next(unit for unit in self.state()["units"] if unit["unit"] == address)
+
+    def registers(self, unit: int, address: int, count: int = 1) -> Any:
+        """What the drive holds, without a request on the line."""
+        return json.loads(self.command(f"registers {unit} {address}-{address + count - 1}"))

@@ -1,0 +1,26 @@
+profiledir = $(pkgdatadir)/profiles
+dist_profile_DATA = \
+	conf/profiles/agile.ini \
+	conf/profiles/ic7.ini \
+	conf/profiles/vacon100.ini \
+	conf/profiles/vonsch.ini
+
+# The programs look for the profiles in ../share, so they find these before they are installed.
+share/$(PACKAGE)/profiles:
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && ln -sfn "$(abs_srcdir)/conf/profiles" $@
+
+BUILT_SOURCES += share/$(PACKAGE)/profiles
+CLEANFILES += share/$(PACKAGE)/profiles
+
+exampledir = $(docdir)/examples
+dist_example_DATA = conf/alerts.yml conf/demo.conf conf/gatewayd.conf systemd/gatewayd.socket
+
+# The user's configuration is never overwritten, and is removed only while it is the shipped one.
+installed_conf = $(DESTDIR)$(sysconfdir)/$(PACKAGE)/gatewayd.conf
+
+install-data-local:
+	$(MKDIR_P) "$(DESTDIR)$(sysconfdir)/$(PACKAGE)"
+	test -e "$(installed_conf)" || $(INSTALL_DATA) $(srcdir)/conf/gatewayd.conf "$(installed_conf)"
+
+uninstall-local:
+	if cmp -s $(srcdir)/conf/gatewayd.conf "$(installed_conf)"; then rm "$(installed_conf)"; fi
