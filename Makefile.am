@@ -1,11 +1,12 @@
 # Not recursive: each folder lists what it has in its own local.mk.
 
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/gatewayd -DPKGDATADIR='"$(pkgdatadir)"' \
+	-DPKGLIBEXECDIR='"$(pkglibexecdir)"' \
 	-DSYSCONFDIR='"$(sysconfdir)"' $(EVENT_CFLAGS) $(TLS_CFLAGS) $(MODBUS_CFLAGS) $(INIH_CFLAGS) \
 	$(SYSTEMD_CFLAGS) $(JANSSON_CFLAGS) $(CMOCKA_CFLAGS)
 AM_CFLAGS = -std=c11 -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wvla -Wno-missing-field-initializers $(MODE_CFLAGS)
-AM_LDFLAGS = $(MODE_LDFLAGS)
+AM_LDFLAGS = -pie $(LINK_FLAGS)
 ARFLAGS = cr
 
 bin_PROGRAMS =
@@ -19,7 +20,7 @@ EXTRA_DIST = bootstrap debian scripts .clang-format .clang-tidy .flake8 mypy.ini
 COMMON_ARCHIVES = libconfig.a libcodec.a libbase.a
 DAEMON_ARCHIVES = libadmin.a libreport.a liblisten.a libroute.a libdrive.a libline.a libport.a
 COMMON_LIBS = $(COMMON_ARCHIVES) $(INIH_LIBS) $(JANSSON_LIBS) $(EVENT_LIBS) -lm
-DAEMON_LIBS = $(DAEMON_ARCHIVES) $(COMMON_LIBS) $(MODBUS_LIBS) $(TLS_LIBS) $(SYSTEMD_LIBS)
+DAEMON_LIBS = $(DAEMON_ARCHIVES) $(COMMON_LIBS) $(MODBUS_LIBS) $(SYSTEMD_LIBS)
 
 include gatewayd/base/local.mk
 include gatewayd/codec/local.mk
@@ -28,6 +29,7 @@ include gatewayd/port/local.mk
 include gatewayd/line/local.mk
 include gatewayd/drive/local.mk
 include gatewayd/route/local.mk
+include gatewayd/tls/local.mk
 include gatewayd/listen/local.mk
 include gatewayd/report/local.mk
 include gatewayd/admin/local.mk

@@ -53,10 +53,9 @@ GATEWAYD_TRY_FLAG([MODE_CFLAGS], [-fstack-protector-strong])
 GATEWAYD_TRY_FLAG([MODE_CFLAGS], [-fstack-clash-protection])
 GATEWAYD_TRY_FLAG([MODE_CFLAGS], [-fcf-protection])
 GATEWAYD_TRY_FLAG([MODE_CFLAGS], [-mbranch-protection=standard])
-GATEWAYD_TRY_FLAG([MODE_LDFLAGS], [-pie])
-GATEWAYD_TRY_FLAG([MODE_LDFLAGS], [[-Wl,-z,relro,-z,now,-z,noexecstack,--as-needed]])
+GATEWAYD_TRY_FLAG([LINK_FLAGS], [[-Wl,-z,relro,-z,now,-z,noexecstack,--as-needed]])
 AC_SUBST([MODE_CFLAGS])
-AC_SUBST([MODE_LDFLAGS])
+AC_SUBST([LINK_FLAGS])
 
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

@@ -1,0 +1,59 @@
+# The unit tests, the fuzz targets, and the targets that run the rest. See docs/testing.md.
+
+RIG_LIBS = librig.a libsim.a libreport.a libadmin.a libroute.a libdrive.a libline.a $(COMMON_LIBS)
+
+if FUZZING
+noinst_LIBRARIES += librig.a
+else
+check_LIBRARIES = librig.a
+endif
+librig_a_SOURCES = tests/unit/rig.c tests/unit/rig.h tests/unit/rig_fakes.c tests/unit/rig_fakes.h
+
+if FUZZING
+# The programs of a protocol are one and the same, and go by their name.
+fuzzed_protocols = fuzz/modbus-ascii fuzz/modbus-rtu fuzz/modbus-tcp fuzz/rtu-over-tcp fuzz/vabus \
+	fuzz/vabus-tcp
+noinst_PROGRAMS = fuzz/backup fuzz/config fuzz/gateway fuzz/json fuzz/profile fuzz/protocol
+noinst_DATA = $(fuzzed_protocols)
+noinst_LIBRARIES += libfuzz.a
+libfuzz_a_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h
+FUZZ_LIBS = libfuzz.a $(RIG_LIBS)
+
+$(fuzzed_protocols): fuzz/protocol
+	$(AM_V_GEN)ln -sf protocol $@
+CLEANFILES += $(fuzzed_protocols)
+
+fuzz_backup_SOURCES = tests/fuzz/backup.c
+fuzz_backup_LDADD = $(FUZZ_LIBS)
+fuzz_backup_LDFLAGS = -fsanitize=fuzzer
+fuzz_config_SOURCES = tests/fuzz/config.c
+fuzz_config_LDADD = $(FUZZ_LIBS)
+fuzz_config_LDFLAGS = -fsanitize=fuzzer
+fuzz_gateway_SOURCES = tests/fuzz/gateway.c
+fuzz_gateway_LDADD = $(FUZZ_LIBS)
+fuzz_gateway_LDFLAGS = -fsanitize=fuzzer
+fuzz_json_SOURCES = tests/fuzz/json.c
+fuzz_json_LDADD = $(FUZZ_LIBS)
+fuzz_json_LDFLAGS = -fsanitize=fuzzer
+fuzz_profile_SOURCES = tests/fuzz/profile.c
+fuzz_profile_LDADD = $(FUZZ_LIBS)
+fuzz_profile_LDFLAGS = -fsanitize=fuzzer
+fuzz_protocol_SOURCES = tests/fuzz/protocol.c
+fuzz_protocol_LDADD = $(FUZZ_LIBS)
+fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
+endif
+
+EXTRA_DIST += tests/e2e tests/fuzz/seeds tests/load
+
+dist-hook:
+	find $(distdir) -name __pycache__ -prune -exec rm -r {} +
+
+LOAD = GATEWAYD_BIN="$(abs_builddir)/bin" PYTHONPATH="$(abs_srcdir)/tests/e2e" /usr/bin/python3 -B
+
+bench: all
+	$(LOAD) $(srcdir)/tests/load/bench.py $(ARGS)
+
+soak: all
+	$(LOAD) $(srcdir)/tests/load/soak.py $(ARGS)
+
+.PHONY: bench soak

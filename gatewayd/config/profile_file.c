@@ -1,10 +1,10 @@
 /* Finds a profile's file, and those that it extends. */
+#include "base/installed.h"
 #include "config/profile_draft.h"
 
 #include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,21 +12,9 @@
 
 #define SUFFIX ".ini"
 
-struct path {
-    char text[PATH_MAX];
-};
-
-/* Beside the running program first, so that a build and a moved installation find their own. */
 static struct path shipped_folder(void)
 {
-    struct path folder = {""};
-    static const char BESIDE[] = "/../share/" PACKAGE "/profiles";
-    ssize_t length = readlink("/proc/self/exe", folder.text, sizeof(folder.text) - sizeof(BESIDE));
-    char *slash = length > 0 ? strrchr(folder.text, '/') : NULL;
-    struct path real;
-    if (slash)
-        memcpy(slash, BESIDE, sizeof(BESIDE));
-    return slash && realpath(folder.text, real.text) ? real : (struct path){PKGDATADIR "/profiles"};
+    return installed_path("share/" PACKAGE "/profiles", PKGDATADIR "/profiles");
 }
 
 static struct path path_of(const char *name, const char *folder)

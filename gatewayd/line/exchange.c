@@ -119,6 +119,23 @@ static bool starts_like_echo(const struct exchange *exchange)
                                          MIN(exchange->length, exchange->sent_length)) == 0;
 }
 
+/*
+ * On TCP there is no checksum. Half a reply would be completed by the start of the next frame,
+ * and the only sign of that is that the rest of this frame is left over.
+ */
+static bool has_leftovers(const struct exchange *exchange, size_t reply_length)
+{
+    struct message unused;
+    for (size_t at = reply_length; at < exchange->length;) {
+        struct sighting seen = exchange->config->protocol->scan_reply(
+            NULL, exchange->buffer + exchange->start + at, exchange->length - at, true, &unused);
+        if (seen.sight == SIGHT_BROKEN)
+            return true;
+        at += seen.length;
+    }
+    return false;
+}
+
 static bool scan(struct exchange *exchange, bool ended, struct finding *finding)
 {
     const struct line_config *config = exchange->config;
@@ -134,6 +151,8 @@ static bool scan(struct exchange *exchange, bool ended, struct finding *finding)
                                                         exchange->buffer + exchange->start,
                                                         exchange->length, ended, &finding->reply);
     finding->envelope = seen.envelope;
+    if (seen.sight == SIGHT_WANTED && config->protocol->framed && has_leftovers(exchange, seen.length))
+        seen.sight = SIGHT_BROKEN;
     if (seen.sight == SIGHT_WANTED)
         return take_reply(exchange, seen.length, finding);
     if (seen.sight == SIGHT_INCOMPLETE || partial_echo)

@@ -51,6 +51,8 @@ struct job {
     /* The line's; zeroed at first. */
     TAILQ_ENTRY(job) link; /* in the order of arrival */
     TAILQ_ENTRY(job) side; /* among its leader's riders, or the jobs that are ending */
+    LIST_ENTRY(job) alike; /* among the reads that may be equal to its step; unset if none */
+    uint64_t arrival;
     enum job_state {
         JOB_NEW,
         JOB_WAITING,

@@ -32,16 +32,38 @@ static void set_hold(struct queue *queue, struct job *job, bool hold)
     }
 }
 
+static struct reads *bucket_of(struct queue *queue, const struct job *job)
+{
+    const struct message *request = &job->step.request;
+    unsigned hash = job->station->unit;
+    if (request->form == FORM_ACCESS)
+        hash = (hash * 31 + request->access.dataset) * 31 + request->access.number;
+    for (size_t i = 0; request->form == FORM_PDU && i < request->pdu.length; i++)
+        hash = hash * 31 + request->pdu.bytes[i];
+    return &queue->reads[hash % READ_BUCKETS];
+}
+
+static void leave_bucket(struct job *job)
+{
+    if (job->alike.le_prev)
+        LIST_REMOVE(job, alike);
+    job->alike.le_prev = NULL;
+}
+
 void queue_enter(struct queue *queue, struct job *job, bool hold)
 {
     if (job->state == JOB_NEW) {
         TAILQ_INIT(&job->riders);
         TAILQ_INSERT_TAIL(&queue->jobs, job, link);
+        job->arrival = queue->arrivals++;
         queue->length++;
         tally(queue, job, 1);
     } else {
         set_hold(queue, job, hold);
     }
+    leave_bucket(job);
+    if (job->step.shareable)
+        LIST_INSERT_HEAD(bucket_of(queue, job), job, alike);
     job->state = JOB_WAITING;
     job->transmissions = 0;
     job->verdict = FAILURE_NONE;
@@ -92,6 +114,7 @@ struct job *queue_leave(struct queue *queue, struct job *job)
         return NULL;
     struct job *heir = hand_over(job);
     step_aside(queue, job);
+    leave_bucket(job);
     set_hold(queue, job, false);
     tally(queue, job, -1U);
     queue->length--;
@@ -213,15 +236,23 @@ struct choice queue_choose(const struct queue *queue, usec_t now)
     return choice;
 }
 
-static unsigned gather_riders(const struct queue *queue, struct job *leader)
+/* The arrival of the first write that reaches the job's drive. The reads behind it must see it. */
+static uint64_t first_write_for(const struct queue *queue, const struct job *reader)
 {
+    const struct job *job = reader->station->writers || queue->broadcasts ? TAILQ_FIRST(&queue->jobs) : NULL;
+    while (job && !(job->writes && reach_one_drive(job, reader)))
+        job = TAILQ_NEXT(job, link);
+    return job ? job->arrival : UINT64_MAX;
+}
+
+static unsigned gather_riders(struct queue *queue, struct job *leader)
+{
+    uint64_t barrier = first_write_for(queue, leader);
     unsigned count = 0;
     struct job *job;
-    TAILQ_FOREACH(job, &queue->jobs, link) {
-        if (job->writes && reach_one_drive(job, leader))
-            break; /* the reads behind a write must see it */
+    LIST_FOREACH(job, bucket_of(queue, leader), alike) {
         if (job->station == leader->station && job->state == JOB_WAITING && !job->transmissions &&
-            job->step.shareable && message_equal(&job->step.request, &leader->step.request)) {
+            job->arrival < barrier && message_equal(&job->step.request, &leader->step.request)) {
             board(leader, job);
             count++;
         }

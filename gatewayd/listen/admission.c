@@ -1,7 +1,6 @@
 #include "listen/admission.h"
 
 #include "listen/client.h"
-#include "listen/tls.h"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -82,9 +81,9 @@ struct door_events admission_events(struct listener *listener)
 static bool is_welcome(const struct listener *listener, struct client *client)
 {
     const struct listen_config *config = listener->facts.config;
-    return client->protocol == config->protocol && client->secured == (listener->tls != NULL) &&
+    return client->protocol == config->protocol && client->secured == (listener->tls.context != NULL) &&
            ip_blocks_contain(&config->allow, &client->facts.ip) &&
-           (!listener->tls || tls_still_trusts(listener->tls, client->stream));
+           (!client->secured || listener->tls.module->still_trusts(listener->tls.context, client->stream));
 }
 
 static void close_unless(struct listener *listener,

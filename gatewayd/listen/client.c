@@ -1,7 +1,6 @@
 #include "listen/client.h"
 
 #include "base/timer.h"
-#include "listen/tls.h"
 #include "port/tcp.h"
 
 #include <event2/buffer.h>
@@ -152,10 +151,9 @@ static void on_event(struct bufferevent *stream, short what, void *context)
     if (what & BEV_EVENT_CONNECTED) {
         client->greeting = false;
         timer_set(client->timer, NEVER);
-        tls_role(stream, client->role);
-        client->facts.role = client->role[0] ? client->role : NULL;
+        client->facts.role = tls_role(client->listener->tls, stream, client->role) ? client->role : NULL;
     } else if (client->greeting) {
-        refuse_handshake(client, tls_problem(stream));
+        refuse_handshake(client, client->listener->tls.module->problem(stream));
     } else if (what & BEV_EVENT_EOF && what & BEV_EVENT_READING) {
         client->half_closed = true;
         bufferevent_enable(stream, EV_WRITE);
@@ -179,8 +177,8 @@ void client_start(struct listener *listener, int fd, const struct sockaddr *peer
 {
     struct client *client = calloc(1, sizeof(*client));
     if (client && (client->timer = timer_new(listener->loop, on_timer, client)))
-        client->stream = listener->tls
-                             ? tls_accept(listener->tls, listener->loop, fd)
+        client->stream = listener->tls.context
+                             ? listener->tls.module->accept(listener->tls.context, listener->loop, fd)
                              : bufferevent_socket_new(listener->loop, fd, BEV_OPT_CLOSE_ON_FREE);
     if (!client || !client->stream) {
         close(fd);
@@ -195,7 +193,7 @@ void client_start(struct listener *listener, int fd, const struct sockaddr *peer
                                           .connected_at = clock_now(),
                                           .active_at = LONG_AGO};
     client->request = (struct request){.done = on_answer, .context = client};
-    client->secured = client->greeting = listener->tls != NULL;
+    client->secured = client->greeting = listener->tls.context != NULL;
     TAILQ_INSERT_TAIL(&listener->silent, client, link);
     listener->facts.client_count++;
     listener->facts.counters[LISTEN_CONNECTIONS]++;

@@ -2,9 +2,8 @@
 #pragma once
 
 #include "listen/listeners.h"
+#include "listen/tls.h"
 #include "route/route.h"
-
-#include <openssl/types.h>
 
 TAILQ_HEAD(client_list, client);
 
@@ -16,7 +15,7 @@ struct listener {
     struct log_limit log_limit;
 
     /* On TCP. */
-    SSL_CTX *tls; /* NULL without TLS */
+    struct tls tls;
     struct client_list silent; /* those that never sent a request, oldest first */
     struct client_list active; /* the others, by the time of their latest request */
 

@@ -4,7 +4,6 @@
 #include "listen/admission.h"
 #include "listen/client.h"
 #include "listen/master.h"
-#include "listen/tls.h"
 #include "port/tcp.h"
 
 #include <errno.h>
@@ -16,7 +15,7 @@
 struct share {
     struct listener *listener;
     struct door *door;
-    SSL_CTX *tls;
+    struct tls tls;
 };
 
 /* The shares are in the order of the configuration's sections. */
@@ -59,7 +58,7 @@ static void dissolve(struct listeners *listeners, struct arrangement *ended,
                      const struct arrangement *kept)
 {
     for (struct share *share = ended->shares; share < ended->shares + ended->count; share++) {
-        tls_free(share->tls);
+        tls_close(share->tls);
         if (!has_door(kept, share->door) && is_passed(listeners, share))
             door_serve(share->door, NULL);
         else if (!has_door(kept, share->door))
@@ -117,7 +116,7 @@ static void prepare_share(struct listeners *listeners, const struct listen_confi
         return;
     }
     if (listen->certificate)
-        share->tls = tls_new(config, listen, mistakes);
+        share->tls = tls_open(config, listen, mistakes);
     if (!listen->protocol->serial && !(share->door = door_for(listeners, listen)))
         mistakes_add(mistakes, config->path, listen->line, "listen %s: cannot bind %s: %s",
                      listen->name, listen->bind.text, tcp_bind_problem(errno));

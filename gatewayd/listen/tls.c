@@ -1,135 +1,49 @@
 #include "listen/tls.h"
 
+#include "base/installed.h"
 #include "config/text.h"
 
-#include <event2/bufferevent.h>
-#include <event2/bufferevent_ssl.h>
-#include <openssl/err.h>
-#include <openssl/ssl.h>
-#include <openssl/x509v3.h>
-#include <stdio.h>
+#include <dlfcn.h>
 #include <string.h>
 
-/* Modbus/TCP Security 3.6, 8.4. */
-#define ROLE_OID "1.3.6.1.4.1.50316.802.1"
-
-static const char *error_text(unsigned long error)
+/* It is never unloaded: OpenSSL does not survive that. */
+static const struct tls_module *load_module(const char **problem)
 {
-    const char *text =
-        ERR_SYSTEM_ERROR(error) ? strerror(ERR_GET_REASON(error)) : ERR_reason_error_string(error);
-    return text ? text : "TLS failed";
+    struct path path = installed_path("libexec/" PACKAGE "/tls.so", PKGLIBEXECDIR "/tls.so");
+    void *library = dlopen(path.text, RTLD_NOW | RTLD_NODELETE);
+    const struct tls_module *module = library ? dlsym(library, "TLS_MODULE") : NULL;
+    *problem = module ? "gatewayd has been upgraded; restart it" : dlerror();
+    return module && strcmp(module->version, PACKAGE_VERSION) == 0 ? module : NULL;
 }
 
-/* OpenSSL would otherwise ask for a key's passphrase on the terminal, and wait. */
-static int no_passphrase(char *buffer, int size, int writing, void *context)
+struct tls tls_open(const struct config *config, const struct listen_config *listen,
+                    struct mistakes *mistakes)
 {
-    (void)size;
-    (void)writing;
-    (void)context;
-    buffer[0] = '\0';
-    return 0;
-}
-
-/* Returns the key whose file cannot be used, or NULL. */
-static const char *load_files(SSL_CTX *tls, const struct listen_config *listen, const char **path)
-{
-    SSL_CTX_set_default_passwd_cb(tls, no_passphrase);
-    if (SSL_CTX_use_certificate_chain_file(tls, *path = listen->certificate) != 1)
-        return "certificate";
-    if (SSL_CTX_use_PrivateKey_file(tls, *path = listen->key, SSL_FILETYPE_PEM) != 1 ||
-        SSL_CTX_check_private_key(tls) != 1)
-        return "key";
-    if (SSL_CTX_load_verify_locations(tls, *path = listen->client_ca, NULL) != 1)
-        return "client_ca";
-    SSL_CTX_set_client_CA_list(tls, SSL_load_client_CA_file(listen->client_ca));
-    return NULL;
-}
-
-SSL_CTX *tls_new(const struct config *config, const struct listen_config *listen,
-                 struct mistakes *mistakes)
-{
-    ERR_clear_error();
-    SSL_CTX *tls = SSL_CTX_new(TLS_server_method());
-    const char *path = listen->certificate;
-    const char *key = tls ? load_files(tls, listen, &path) : "certificate";
-    if (key) {
+    const char *problem = NULL;
+    struct tls_refusal refusal;
+    struct tls tls = {load_module(&problem), NULL};
+    if (!tls.module)
+        mistakes_add(mistakes, config->path, listen->line, "listen %s: cannot load TLS: %s", listen->name,
+                     problem ? problem : "out of memory");
+    else if (!(tls.context = tls.module->context_new(listen->certificate, listen->key, listen->client_ca, &refusal)))
         mistakes_add(mistakes, config->path, listen->line,
                      "listen %s: %s = %s: %s; it must be a PEM file without a passphrase that the "
                      "service may read",
-                     listen->name, key, path, error_text(ERR_peek_error()));
-        ERR_clear_error();
-        SSL_CTX_free(tls);
-        return NULL;
-    }
-    SSL_CTX_set_min_proto_version(tls, TLS1_2_VERSION);
-    SSL_CTX_set_verify(tls, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
-    /* Every connection shows its certificate anew, and once. */
-    SSL_CTX_set_options(tls, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
-    SSL_CTX_set_session_cache_mode(tls, SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_num_tickets(tls, 0);
-    SSL_CTX_set_mode(tls, SSL_MODE_RELEASE_BUFFERS);
+                     listen->name, refusal.key, refusal.path, refusal.reason);
     return tls;
 }
 
-void tls_free(SSL_CTX *tls)
+void tls_close(struct tls tls)
 {
-    SSL_CTX_free(tls);
+    if (tls.context)
+        tls.module->context_free(tls.context);
 }
 
-struct bufferevent *tls_accept(SSL_CTX *tls, struct event_base *loop, int fd)
+bool tls_role(struct tls tls, struct bufferevent *stream, char role[NAME_SIZE])
 {
-    SSL *session = SSL_new(tls);
-    return session ? bufferevent_openssl_socket_new(loop, fd, session, BUFFEREVENT_SSL_ACCEPTING,
-                                                    BEV_OPT_CLOSE_ON_FREE)
-                   : NULL;
-}
-
-const char *tls_problem(struct bufferevent *stream)
-{
-    long verdict = SSL_get_verify_result(bufferevent_openssl_get_ssl(stream));
-    unsigned long error = bufferevent_get_openssl_error(stream);
-    if (verdict != X509_V_OK)
-        return X509_verify_cert_error_string(verdict);
-    return ERR_GET_LIB(error) ? error_text(error) : "the handshake was broken off";
-}
-
-static void copy_role(const ASN1_OCTET_STRING *extension, char role[NAME_SIZE])
-{
-    const unsigned char *bytes = ASN1_STRING_get0_data(extension);
-    ASN1_UTF8STRING *text = d2i_ASN1_UTF8STRING(NULL, &bytes, ASN1_STRING_length(extension));
-    size_t length = text ? (size_t)ASN1_STRING_length(text) : 0;
-    if (length && length < NAME_SIZE)
-        snprintf(role, NAME_SIZE, "%.*s", (int)length, (const char *)ASN1_STRING_get0_data(text));
+    size_t length = tls.module->role(stream, role, NAME_SIZE);
     size_t sound = 0;
-    while (text_printable(role + sound))
+    while (sound < length && text_printable(role + sound))
         sound += text_printable(role + sound);
-    if (sound != length)
-        role[0] = '\0';
-    ASN1_UTF8STRING_free(text);
-}
-
-void tls_role(struct bufferevent *stream, char role[NAME_SIZE])
-{
-    X509 *certificate = SSL_get0_peer_certificate(bufferevent_openssl_get_ssl(stream));
-    ASN1_OBJECT *oid = OBJ_txt2obj(ROLE_OID, 1);
-    int at = certificate && oid ? X509_get_ext_by_OBJ(certificate, oid, -1) : -1;
-    role[0] = '\0';
-    if (at >= 0 && X509_get_ext_by_OBJ(certificate, oid, at) < 0)
-        copy_role(X509_EXTENSION_get_data(X509_get_ext(certificate, at)), role);
-    ASN1_OBJECT_free(oid);
-    ERR_clear_error();
-}
-
-bool tls_still_trusts(SSL_CTX *tls, struct bufferevent *stream)
-{
-    SSL *session = bufferevent_openssl_get_ssl(stream);
-    X509 *certificate = SSL_is_init_finished(session) ? SSL_get0_peer_certificate(session) : NULL;
-    X509_STORE_CTX *check = X509_STORE_CTX_new();
-    bool trusted = certificate && check &&
-                   X509_STORE_CTX_init(check, SSL_CTX_get_cert_store(tls), certificate,
-                                       SSL_get_peer_cert_chain(session)) == 1 &&
-                   X509_verify_cert(check) == 1;
-    X509_STORE_CTX_free(check);
-    ERR_clear_error();
-    return trusted;
+    return length && sound == length;
 }

@@ -1,0 +1,37 @@
+/*
+ * All that needs OpenSSL, as a module that the daemon loads when a listener has a certificate.
+ * Merely linking OpenSSL would add a third to the memory of every gateway.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+struct bufferevent;
+struct event_base;
+struct ssl_ctx_st;
+
+/* The key of a [listen] section whose file cannot be used, and why. */
+struct tls_refusal {
+    const char *key, *path, *reason;
+};
+
+struct tls_module {
+    const char *version; /* of the daemon that it was built with */
+
+    /* NULL, with `refusal`, if it fails. Connections keep their context alive. */
+    struct ssl_ctx_st *(*context_new)(const char *certificate, const char *key, const char *client_ca,
+                                      struct tls_refusal *refusal);
+    void (*context_free)(struct ssl_ctx_st *tls);
+
+    /* Starts the handshake; BEV_EVENT_CONNECTED ends it. Without memory NULL, and `fd` stays open. */
+    struct bufferevent *(*accept)(struct ssl_ctx_st *tls, struct event_base *loop, int fd);
+    /* Why the handshake has failed, in words. */
+    const char *(*problem)(struct bufferevent *stream);
+    /* Copies the certificate's role if it has exactly one that fits. Returns its length, or 0. */
+    size_t (*role)(struct bufferevent *stream, char *role, size_t size);
+    /* Whether `tls`, which may be newer than the connection, would accept its certificate. */
+    bool (*still_trusts)(struct ssl_ctx_st *tls, struct bufferevent *stream);
+};
+
+extern const struct tls_module TLS_MODULE;

@@ -1,0 +1,203 @@
+#include "rig_fakes.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static char folder[] = "/tmp/gatewayd-rig-XXXXXX";
+
+struct file {
+    char path[sizeof(folder) + 32];
+};
+
+static void demand(bool condition, const char *what)
+{
+    if (!condition) {
+        fprintf(stderr, "the rig failed: %s\n", what);
+        abort();
+    }
+}
+
+static struct file file_named(const char *name)
+{
+    struct file file;
+    snprintf(file.path, sizeof(file.path), "%s/%s", folder, name);
+    return file;
+}
+
+static void remove_folder(void)
+{
+    unlink(file_named("gatewayd.conf").path);
+    unlink(file_named("control.state").path);
+    unlink(file_named("control.state.new").path);
+    rmdir(folder);
+}
+
+const struct config *rig_try_config(const char *text, struct mistakes *mistakes)
+{
+    if (strstr(folder, "XXXXXX"))
+        demand(mkdtemp(folder) && atexit(remove_folder) == 0, "no folder");
+    struct file config = file_named("gatewayd.conf");
+    FILE *file = fopen(config.path, "we");
+    demand(file != NULL, config.path);
+    fprintf(file, "%s\n%s", text, strstr(text, "[gateway]") ? "" : "[gateway]\ncontrol_socket = control\n");
+    fclose(file);
+    return config_load(config.path, mistakes);
+}
+
+const struct config *rig_config(const char *text)
+{
+    struct mistakes mistakes = {0};
+    const struct config *config = rig_try_config(text, &mistakes);
+    if (!config)
+        mistakes_print(&mistakes);
+    mistakes_clear(&mistakes);
+    demand(config != NULL, "its configuration has mistakes");
+    return config;
+}
+
+static struct rig *make_rig(const struct config *config, const char *models, bool has_state_file)
+{
+    struct rig *rig = calloc(1, sizeof(*rig));
+    demand(rig != NULL, "out of memory");
+    rig->config = config_hold(config);
+    rig->bus.protocol = config->lines[0].protocol;
+    rig->bus.serial = config->lines[0].serial;
+    rig->bus.options = (struct model_options){.ramp = MSEC(100), .ethernet = true};
+    rig->bus.think = MSEC(2);
+    rig->bus.late_by = MSEC(150);
+    char list[256];
+    snprintf(list, sizeof(list), "%s", models);
+    for (char *rest = list, *units; (units = strtok_r(rest, " ", &rest));)
+        demand(!bus_add(&rig->bus, units), units);
+    fakes_attach(rig);
+    rig->plant = plant_new(NULL, config, has_state_file);
+    demand(rig->plant != NULL, "out of memory");
+    return rig;
+}
+
+struct rig *rig_with(const struct config *config, const char *models)
+{
+    return make_rig(config, models, false);
+}
+
+struct rig *rig_new(const char *text, const char *models)
+{
+    const struct config *config = rig_config(text);
+    unlink(file_named("control.state").path);
+    struct rig *rig = make_rig(config, models, true);
+    config_release(config);
+    return rig;
+}
+
+void rig_free(struct rig *rig)
+{
+    plant_free(rig->plant);
+    fakes_attach(NULL);
+    bus_clear(&rig->bus);
+    config_release(rig->config);
+    free(rig);
+}
+
+void rig_restart(struct rig *rig)
+{
+    plant_free(rig->plant);
+    rig->plant = NULL;
+    rig_run(rig, MSEC(200)); /* no process starts faster than a late reply comes */
+    rig->plant = plant_new(NULL, rig->config, true);
+}
+
+void rig_set_plugged(struct rig *rig, bool plugged)
+{
+    (void)rig;
+    fakes_plug(plugged);
+}
+
+void rig_run(struct rig *rig, usec_t duration)
+{
+    (void)rig;
+    for (usec_t until = clock_now() + duration; fakes_step(until);)
+        continue;
+}
+
+static void on_answer(void *context, const struct answer *answer)
+{
+    struct asker *asker = context;
+    demand(asker->waiting, "an answer came twice, or after a cancel");
+    asker->waiting = false;
+    asker->answers++;
+    asker->answer = *answer;
+    asker->answered_at = clock_now();
+}
+
+void rig_submit(struct rig *rig, struct asker *asker, uint8_t unit, struct message message)
+{
+    struct ip ip;
+    ip_parse("10.0.0.0", &ip);
+    ip.bytes[sizeof(ip.bytes) - 1] = asker->host;
+    demand(!asker->waiting, "a connection has one request at a time");
+    asker->waiting = true;
+    asker->asked_at = clock_now();
+    asker->request = (struct request){
+        .message = message, .origin = {asker->listener, NULL, ip, unit}, .done = on_answer, .context = asker};
+    route_submit(rig->plant, &asker->request);
+}
+
+void rig_cancel(struct asker *asker)
+{
+    route_cancel(&asker->request);
+    asker->waiting = false;
+}
+
+void rig_await(struct rig *rig, const struct asker *asker)
+{
+    (void)rig;
+    for (usec_t until = clock_now() + SEC(60); asker->waiting && fakes_step(until);)
+        continue;
+    demand(!asker->waiting, "a request got no answer");
+}
+
+struct message rig_ask(struct rig *rig, struct asker *asker, uint8_t unit, struct message message)
+{
+    rig_submit(rig, asker, unit, message);
+    rig_await(rig, asker);
+    return asker->answer.reply;
+}
+
+struct model *rig_model(struct rig *rig, uint8_t unit)
+{
+    struct model *model = bus_unit(&rig->bus, unit, 0)->model;
+    model_advance(model, clock_now());
+    return model;
+}
+
+struct drive *rig_drive(struct rig *rig, uint8_t unit)
+{
+    return plant_drive(rig->plant, plant_config(rig->plant)->lines, unit, 0);
+}
+
+struct message read_of(uint16_t address, uint16_t count)
+{
+    return (struct message){.form = FORM_PDU, .pdu = pdu_read(FUNCTION_READ_HOLDING, address, count)};
+}
+
+struct message write_of(uint16_t address, uint16_t value)
+{
+    return (struct message){.form = FORM_PDU, .pdu = pdu_write_register(address, value)};
+}
+
+size_t bytes_of(const char *hex, uint8_t *bytes)
+{
+    size_t length = 0;
+    for (hex += strspn(hex, " "); *hex; hex += 2 + strspn(hex + 2, " "))
+        bytes[length++] = (uint8_t)strtoul((char[]){hex[0], hex[1], '\0'}, NULL, 16);
+    return length;
+}
+
+struct message pdu_of(const char *hex)
+{
+    struct message message = {.form = FORM_PDU};
+    message.pdu.length = (uint8_t)bytes_of(hex, message.pdu.bytes);
+    return message;
+}

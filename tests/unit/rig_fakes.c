@@ -1,0 +1,220 @@
+#include "rig_fakes.h"
+
+#include "base/timer.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    RUN = 8, /* bytes that arrive together */
+    RUNS_MAX = 512,
+};
+
+struct timer {
+    void (*fire)(void *context);
+    void *context;
+    usec_t when;
+    LIST_ENTRY(timer) link;
+};
+
+struct port {
+    struct port_events events;
+    struct timer *herald;
+};
+
+static struct world {
+    struct rig *rig;
+    usec_t now;
+    LIST_HEAD(, timer) timers;
+    struct port *port;
+    bool unplugged;
+    usec_t busy_until;
+    size_t run_count;
+    struct run {
+        usec_t at;
+        size_t length;
+        uint8_t bytes[RUN];
+    } runs[RUNS_MAX]; /* by time */
+} world = {.now = SEC(1000)};
+
+usec_t clock_now(void)
+{
+    return world.now;
+}
+
+void log_at(enum log_level level, const char *format, ...)
+{
+    if (!world.rig || level == LEVEL_DEBUG)
+        return;
+    char *log = world.rig->log;
+    size_t used = strlen(log);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(log + used, RIG_LOG_SIZE - used, format, arguments);
+    va_end(arguments);
+    used = strlen(log);
+    snprintf(log + used, RIG_LOG_SIZE - used, "\n");
+}
+
+struct timer *timer_new(struct event_base *loop, void (*fire)(void *context), void *context)
+{
+    (void)loop;
+    struct timer *timer = malloc(sizeof(*timer));
+    if (timer) {
+        *timer = (struct timer){fire, context, NEVER, {0}};
+        LIST_INSERT_HEAD(&world.timers, timer, link);
+    }
+    return timer;
+}
+
+void timer_free(struct timer *timer)
+{
+    if (timer)
+        LIST_REMOVE(timer, link);
+    free(timer);
+}
+
+void timer_set(struct timer *timer, usec_t when)
+{
+    timer->when = when;
+}
+
+void timer_soon(struct timer *timer)
+{
+    timer->when = world.now;
+}
+
+struct port *port_new_serial(struct event_base *loop, const char *owner, const struct serial_config *serial,
+                             struct port_events events)
+{
+    (void)owner;
+    (void)serial;
+    struct port *port = malloc(sizeof(*port));
+    if (port)
+        *port = (struct port){events, timer_new(loop, events.changed, events.context)};
+    if (port && port->herald)
+        return world.port = port;
+    free(port);
+    return NULL;
+}
+
+struct port *port_new_tcp(struct event_base *loop, const char *owner, const char *host, uint16_t number,
+                          struct port_events events)
+{
+    (void)host;
+    (void)number;
+    return port_new_serial(loop, owner, NULL, events);
+}
+
+void port_free(struct port *port)
+{
+    timer_free(port->herald);
+    free(port);
+    world.port = NULL;
+}
+
+void port_rename(struct port *port, const char *owner)
+{
+    (void)port;
+    (void)owner;
+}
+
+enum port_state port_state(const struct port *port)
+{
+    (void)port;
+    return world.unplugged ? PORT_DOWN : PORT_UP;
+}
+
+const char *port_problem(const struct port *port)
+{
+    (void)port;
+    return world.unplugged ? "unplugged" : "";
+}
+
+/* A new connection has nothing of the old one in it; a serial line goes on as it was. */
+void port_reopen(struct port *port)
+{
+    if (!world.rig->bus.protocol->serial)
+        world.run_count = 0;
+    timer_soon(port->herald);
+}
+
+static void plan(const struct burst *burst, usec_t from)
+{
+    const struct serial_config *serial = &world.rig->bus.serial;
+    for (size_t sent = 0; sent < burst->length && world.run_count < RUNS_MAX; sent += RUN) {
+        struct run run = {.length = MIN(RUN, burst->length - sent)};
+        run.at = from + burst->after + serial_wire_time(serial, sent + run.length);
+        memcpy(run.bytes, burst->bytes + sent, run.length);
+        size_t at = world.run_count++;
+        for (; at > 0 && world.runs[at - 1].at > run.at; at--)
+            world.runs[at] = world.runs[at - 1];
+        world.runs[at] = run;
+    }
+}
+
+bool port_send(struct port *port, const uint8_t *bytes, size_t length)
+{
+    (void)port;
+    struct rig *rig = world.rig;
+    struct frame frame = {.at = world.now, .silence = world.now - world.busy_until};
+    struct burst bursts[BURSTS_MAX];
+    if (world.unplugged)
+        return false;
+    world.busy_until = world.now + serial_wire_time(&rig->bus.serial, length);
+    struct sighting seen = rig->bus.protocol->scan_request(bytes, length, true, &frame.request);
+    if (seen.sight != SIGHT_WANTED)
+        return true;
+    frame.envelope = seen.envelope;
+    if (rig->frame_count < RIG_FRAMES_KEPT)
+        rig->frames[rig->frame_count] = frame;
+    rig->frame_count++;
+
+    size_t count = bus_serve(&rig->bus, &frame.envelope, &frame.request, world.now, bursts);
+    if (rig->meddle)
+        count = rig->meddle(rig, &frame, bursts, count);
+    for (size_t i = 0; i < count; i++)
+        plan(&bursts[i], world.busy_until);
+    return true;
+}
+
+void fakes_attach(struct rig *rig)
+{
+    world.rig = rig;
+    world.run_count = 0;
+    world.unplugged = false;
+    world.busy_until = LONG_AGO;
+}
+
+void fakes_plug(bool plugged)
+{
+    world.unplugged = !plugged;
+    world.run_count = 0;
+    if (world.port)
+        timer_soon(world.port->herald);
+}
+
+bool fakes_step(usec_t until)
+{
+    struct timer *first = NULL;
+    struct timer *timer;
+    LIST_FOREACH(timer, &world.timers, link) {
+        first = !first || timer->when <= first->when ? timer : first;
+    }
+    usec_t timer_at = first ? first->when : NEVER;
+    usec_t run_at = world.run_count ? world.runs[0].at : NEVER;
+    world.now = MAX(world.now, MIN(MIN(timer_at, run_at), until));
+    if (run_at <= world.now) {
+        struct run run = world.runs[0];
+        memmove(world.runs, world.runs + 1, --world.run_count * sizeof(run));
+        world.busy_until = MAX(world.busy_until, world.now);
+        if (world.port)
+            world.port->events.received(world.port->events.context, run.bytes, run.length, world.now);
+    } else if (first && timer_at <= world.now) {
+        first->when = NEVER;
+        first->fire(first->context);
+    }
+    return MIN(timer_at, run_at) <= until;
+}
