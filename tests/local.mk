@@ -9,6 +9,34 @@ check_LIBRARIES = librig.a
 endif
 librig_a_SOURCES = tests/unit/rig.c tests/unit/rig.h tests/unit/rig_fakes.c tests/unit/rig_fakes.h
 
+# One folder deep, so that they find the profiles in ../share as the programs do.
+check_PROGRAMS += \
+	unit/codec \
+	unit/config \
+	unit/failsafe \
+	unit/failsafe_property \
+	unit/line \
+	unit/line_property \
+	unit/memory \
+	unit/parameters \
+	unit/route \
+	unit/views
+TESTS = $(check_PROGRAMS)
+LDADD = $(RIG_LIBS) $(CMOCKA_LIBS)
+
+unit_codec_SOURCES = tests/unit/test_codec.c
+unit_config_SOURCES = tests/unit/test_config.c
+unit_failsafe_SOURCES = tests/unit/test_failsafe.c
+unit_failsafe_property_SOURCES = tests/unit/test_failsafe_property.c
+unit_line_SOURCES = tests/unit/test_line.c
+unit_line_property_SOURCES = tests/unit/test_line_property.c
+unit_memory_SOURCES = tests/unit/test_memory.c
+unit_parameters_SOURCES = tests/unit/test_parameters.c
+unit_route_SOURCES = tests/unit/test_route.c
+unit_views_SOURCES = tests/unit/test_views.c
+unit_memory_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=calloc
+EXTRA_DIST += tests/unit/check.h tests/unit/plants.h
+
 if FUZZING
 # The programs of a protocol are one and the same, and go by their name.
 fuzzed_protocols = fuzz/modbus-ascii fuzz/modbus-rtu fuzz/modbus-tcp fuzz/rtu-over-tcp fuzz/vabus \

@@ -65,6 +65,7 @@ struct line_config {
     bool retry_writes, strict;
     /* The profile of a drive without a section, by unit. Never NULL. */
     const struct profile *undeclared[UNITS];
+    const struct profile *broadcast; /* by which the rules on datasets are applied to a broadcast */
     bool routed[UNITS]; /* some route leads to that unit */
 };
 
@@ -175,7 +176,7 @@ const struct line_config *config_line(const struct config *config, const char *n
 /* The drive at an address of one of its lines: its section, or else the defaults. */
 struct drive_config config_drive_at(const struct config *config, const struct line_config *line,
                                     uint8_t unit, uint8_t node);
-struct drive_config config_undeclared_drive(const struct line_config *line, uint8_t unit,
-                                            uint8_t node);
+/* What stands for all drives of a line. */
+struct drive_config config_broadcast(const struct line_config *line);
 /* Whether both are addressed alike, and are run and stopped by the same writes. */
 bool config_same_commands(const struct drive_config *one, const struct drive_config *other);

@@ -107,11 +107,20 @@ static bool is_spoken_to_in_vabus(const struct loader *loader, const struct line
     return line->protocol->form == FORM_ACCESS;
 }
 
+/* Drives with a RAM bank come first, since a broadcast could wear them all out. */
+static void consider_for_broadcast(struct line_config *line, const struct profile *profile)
+{
+    if (!line->broadcast || (profile_has_sets(profile) && line->broadcast->addressing != ADDRESSING_DATASETS))
+        line->broadcast = profile;
+}
+
 static void settle_undeclared(struct loader *loader, struct line_config *line)
 {
     for (unsigned unit = 0; unit < UNITS; unit++) {
         bool vabus = is_spoken_to_in_vabus(loader, line, unit);
         line->undeclared[unit] = loader_profile(loader, vabus ? VABUS_PROFILE : GENERIC_PROFILE);
+        if (line->undeclared[unit])
+            consider_for_broadcast(line, line->undeclared[unit]);
         for (size_t i = 0; i < loader->config.route_count; i++)
             line->routed[unit] |=
                 loader->routes[i].line == line && route_reaches(&loader->routes[i], unit);
@@ -172,6 +181,7 @@ static void settle_drive(struct loader *loader, struct drive_config *drive)
                     profile->name, line->name);
     if (line->serial.device)
         line->serial.gap = MAX(line->serial.gap, profile->min_gap);
+    consider_for_broadcast(line, profile);
     if (!drive->timeout)
         drive->timeout = line->timeout;
     if (!ini_entry(section, "byte_order"))
@@ -205,6 +215,27 @@ void settle_drives(struct loader *loader)
     }
 }
 
+static struct drive_config without_section(const struct line_config *line, const struct profile *profile,
+                                           uint8_t unit, uint8_t node)
+{
+    return (struct drive_config){
+        .line = line,
+        .unit = unit,
+        .node = node,
+        .profile = profile,
+        .control = profile->control_count ? profile->controls : NULL,
+        .timeout = line->timeout,
+        .byte_order = profile->byte_order,
+        .channel = NO_ADDRESS,
+        .channel_value = NO_ADDRESS,
+    };
+}
+
+struct drive_config config_broadcast(const struct line_config *line)
+{
+    return without_section(line, line->broadcast, 0, 0);
+}
+
 struct drive_config config_drive_at(const struct config *config, const struct line_config *line,
                                     uint8_t unit, uint8_t node)
 {
@@ -212,7 +243,7 @@ struct drive_config config_drive_at(const struct config *config, const struct li
          drive < config->drives + config->drive_count; drive++)
         if (drive->line == line && drive->unit == unit && drive->node == node)
             return *drive;
-    return config_undeclared_drive(line, unit, node);
+    return without_section(line, line->undeclared[unit], unit, node);
 }
 
 bool config_same_commands(const struct drive_config *one, const struct drive_config *other)
@@ -226,21 +257,4 @@ bool config_same_commands(const struct drive_config *one, const struct drive_con
            one->profile->addressing == other->profile->addressing &&
            one->byte_order == other->byte_order &&
            memcmp(control->words, other->control->words, sizeof(control->words)) == 0;
-}
-
-struct drive_config config_undeclared_drive(const struct line_config *line, uint8_t unit,
-                                            uint8_t node)
-{
-    const struct profile *profile = line->undeclared[unit];
-    return (struct drive_config){
-        .line = line,
-        .unit = unit,
-        .node = node,
-        .profile = profile,
-        .control = profile->control_count ? profile->controls : NULL,
-        .timeout = line->timeout,
-        .byte_order = profile->byte_order,
-        .channel = NO_ADDRESS,
-        .channel_value = NO_ADDRESS,
-    };
 }

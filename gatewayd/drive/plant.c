@@ -42,7 +42,7 @@ static struct drive_config setup_for(const struct config *config, const struct l
 {
     if (!station->broadcast)
         return config_drive_at(config, line, station->unit, station->node);
-    return config_undeclared_drive(line, 0, 0);
+    return config_broadcast(line);
 }
 
 static int rank_of(const struct station *station)

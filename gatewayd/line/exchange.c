@@ -108,7 +108,6 @@ static bool take_reply(struct exchange *exchange, size_t length, struct finding 
     exchange->echoes = exchange->echoes && !exchange->echo_open;
     exchange->echo_open = false;
     exchange->closing_due = exchange->config->protocol->closing != 0;
-    exchange->resting_until = LONG_AGO; /* the request has left, whatever the baud rate says */
     return take(exchange, TRAFFIC_REPLY, length, finding);
 }
 

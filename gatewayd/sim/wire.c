@@ -32,7 +32,7 @@ struct wire {
     uint8_t input[2 * FRAME_MAX];
     size_t length;
     usec_t began_at, heard_at; /* of the input's first and latest bytes */
-    usec_t spoke_at;
+    usec_t spoke_at, collision_ends;
 
     size_t pending_count;
     struct pending pending[PENDING_MAX];
@@ -95,6 +95,21 @@ static usec_t stalls_at(const struct wire *wire)
     return wire->length && !wire->bus->protocol->framed ? wire->heard_at + STALL : NEVER;
 }
 
+/* Two senders at once garble each other. */
+static void collide(struct wire *wire, struct pending *pending)
+{
+    const struct serial_config *serial = &wire->bus->serial;
+    bool hit = pending->starts_at + serial_wire_time(serial, pending->sent) < wire->collision_ends;
+    for (const struct pending *other = wire->pending; other < wire->pending + wire->pending_count; other++) {
+        if (serial->device && other != pending && other->starts_at < due_at(wire, pending)) {
+            wire->collision_ends = due_at(wire, pending);
+            hit = true;
+        }
+    }
+    for (size_t i = 0; hit && i < next_run(wire, pending); i++)
+        pending->burst.bytes[pending->sent + i] |= 0xE0;
+}
+
 /* Sends what is due, in order, and waits for the rest. */
 static void proceed(struct wire *wire)
 {
@@ -109,6 +124,7 @@ static void proceed(struct wire *wire)
             break;
         }
         size_t run = next_run(wire, first);
+        collide(wire, first);
         wire->spoke_at = now;
         if (write(wire->fd, first->burst.bytes + first->sent, run) < 0)
             run = first->burst.length - first->sent; /* a wire keeps nothing for later */
