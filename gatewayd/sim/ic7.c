@@ -154,10 +154,23 @@ static uint8_t load(struct model *model, uint8_t function, struct span span, uin
     return 0;
 }
 
+/* Coils 17 to 32 are the reference, and 65 asks for storing, which is not simulated. */
+static uint8_t store_coils(struct ic7 *ic7, struct span span, const uint16_t *values)
+{
+    if (span.address == 64 && span.count == 1)
+        return 0;
+    if (span.address < 16 || span.address + span.count > 32)
+        return EXCEPTION_ADDRESS;
+    for (unsigned i = 0, bit = span.address - 16U; i < span.count; i++, bit++)
+        ic7->fixed[AT_REFERENCE] = (uint16_t)((ic7->fixed[AT_REFERENCE] & ~(1U << bit)) | (unsigned)values[i] << bit);
+    return 0;
+}
+
 static uint8_t store(struct model *model, uint8_t function, struct span span, const uint16_t *values)
 {
-    (void)function;
     struct ic7 *ic7 = ic7_of(model);
+    if (function == FUNCTION_WRITE_COIL || function == FUNCTION_WRITE_COILS)
+        return store_coils(ic7, span, values);
     for (unsigned i = 0; i < span.count; i++) {
         unsigned location = span.address + i + 1;
         unsigned half = 0;
@@ -198,7 +211,7 @@ static bool identify(struct model *model, const struct pdu *request, struct pdu 
 #define IC7_FAMILY(family_name) \
     { \
         .name = (family_name), .size = sizeof(struct ic7), .timeout_fault = 1, \
-        .functions = (const uint8_t[]){1, 3, 4, 6, 16, 23, 0}, .install = install, \
+        .functions = (const uint8_t[]){1, 3, 4, 5, 6, 15, 16, 23, 0}, .install = install, \
         .power_up = power_up, .think = think, .load = load, .store = store, .serve = identify, \
     }
 

@@ -1,24 +1,10 @@
 """Fixtures that start things, and stop them when the test ends.
 
-    CONFIG = '''
-    [listen plc]
-    protocol = modbus-tcp
-    bind = 127.0.0.1:{port}
-
-    [line bus]
-    device = {device}
-
-    [route all]
-    listen = plc
-    unit = 1-247
-    line = bus
-    '''
-
     def test_a_read_reaches_the_drive(gateway, serial_drive):
-        drive = serial_drive(lambda request: read_reply(7))
-        plant = gateway(CONFIG, device=drive.device)
+        bus = serial_drive(lambda request: read_reply(7))
+        plant = gateway(PLAIN, bus)
         assert plant.modbus().read(unit=1, address=10) == [7]
-        assert drive.pdus() == [read_request(10)]
+        assert bus.pdus() == [read_request(10)]
 
 Every program must end with status 0 and without a sanitizer's report, unless the test has
 stopped it itself. A failed test shows their logs.
@@ -58,8 +44,10 @@ def pytest_runtest_makereport(item, call):
 
 @pytest.fixture
 def gateway(cleanup, programs):
-    """gateway(config, start=True, **fields) gives a Gateway."""
-    def make(config, start=True, **fields):
+    """gateway(config, bus=None, start=True, **fields) gives a Gateway. `bus` gives {line_keys}."""
+    def make(config, bus=None, start=True, **fields):
+        if bus:
+            fields["line_keys"] = bus.line_keys
         programs.append(made := cleanup.enter_context(Gateway(config, **fields)))
         return made.start() if start else made
 

@@ -71,7 +71,7 @@ class Plant:
                            for _ in range(lines)]
         config = HEAD + extra
         for number, simulator in enumerate(self.simulators):
-            config += (f"[line bus{number}]\n{simulator.start().line_keys}\nbaud = {baud}\n"
+            config += (f"[line bus{number}]\n{simulator.start().line_keys}\n"
                        "format = 8N1\ntimeout = 200ms\nretries = 1\nmax_wait = 60s\n"
                        f"[route bus{number}]\nlisten = plc\nline = bus{number}\n"
                        f"unit = {10 * number + 1}-{10 * number + 9}\nto_unit = 1\n")

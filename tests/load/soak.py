@@ -78,7 +78,6 @@ class Soak:
         for line, (protocol, families, _) in enumerate(LINES):
             text += f"[line l{line}]\n{self.simulators[line].line_keys}\ntimeout = 200ms\n"
             text += f"retries = {1 + version % 2}\necho = {line == 1}\n"
-            text += "baud = 115200\n" * (protocol != "modbus-tcp")
             for unit, family in enumerate(families, 1):
                 text += f"[drive d{line}{unit}]\nline = l{line}\nunit = {unit}\nprofile = {family}\n"
                 text += "full_scale = 50Hz\n" + "channel = 100\n" * (family == "ic7")

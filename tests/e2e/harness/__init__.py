@@ -1,6 +1,7 @@
 """What the end-to-end tests, the benchmark and the soak share. conftest.py shows how it is used.
 
 support    wait_until, free_port, together, and where the programs are
+configs    pieces of configuration
 programs   Gateway and Simulator: gatewayd and gatewaysim as child processes
 scripted   SerialDrive and TcpDrive: a drive that answers by a Python function
 frames     requests, replies and checksums as bytes

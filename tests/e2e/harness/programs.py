@@ -30,7 +30,7 @@ def run(program: str, *arguments: object, **options: Any) -> subprocess.Complete
 def tracer() -> list[object]:
     """With $GATEWAYD_STRACE, a folder, each daemon's system calls are recorded there."""
     folder = os.environ.get("GATEWAYD_STRACE")
-    return ["strace", "-D", "-ff", "-qq", "-o", f"{folder}/calls", "--"] if folder else []
+    return ["strace", "-D", "-ff", "-qq", "-s", 0, "-o", f"{folder}/calls", "--"] if folder else []
 
 
 class Program:
@@ -238,6 +238,8 @@ class Simulator(Program):
             self.device = self.folder / "bus"
             self._arguments[:0] = ["--pty", self.device]
             self.line_keys = f"protocol = {self.protocol}\ndevice = {self.device}"
+            if "--baud" in arguments:
+                self.line_keys += f"\nbaud = {arguments[arguments.index('--baud') + 1]}"
 
     def start(self) -> Self:
         self._spawn([BIN / self.name, *self._arguments], stdin=subprocess.PIPE,

@@ -288,6 +288,7 @@ class SerialDrive(ScriptedDrive):
 
     def __init__(self, device: Path, answer: Answer | None = None, protocol: str = "modbus-rtu"):
         self.device = device
+        self.line_keys = f"protocol = {protocol}\ndevice = {device}\nbaud = 1000000"
         super().__init__(answer, protocol)
 
     def plug(self) -> None:
@@ -314,6 +315,7 @@ class TcpDrive(ScriptedDrive):
     def __init__(self, answer: Answer | None = None, protocol: str = "modbus-tcp"):
         self.port = free_port()
         self.address = f"127.0.0.1:{self.port}"
+        self.line_keys = f"protocol = {protocol}\nconnect = {self.address}"
         super().__init__(answer, protocol)
 
     def plug(self) -> None:

@@ -1,0 +1,117 @@
+"""Modbus/TCP Security, with Python's ssl as the client and certificates from openssl."""
+
+import ssl
+import subprocess
+
+import pytest
+
+from harness import ModbusError, read_request, run
+from harness.configs import line, modbus_in, section, to_line
+
+ROLE = "1.3.6.1.4.1.50316.802.1=ASN1:UTF8String:"
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+
+    def openssl(*words):
+        subprocess.run(["openssl", *words], cwd=folder, check=True, capture_output=True)
+
+    def issue(name, authority=None, days=30, extension=None):
+        request = ["req", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj",
+                   f"/CN={name}", "-keyout", f"{name}.key"]
+        if not authority:
+            return openssl(*request, "-x509", "-out", f"{name}.pem")
+        openssl(*request, "-out", f"{name}.csr", *(["-addext", extension] if extension else []))
+        openssl("x509", "-req", "-in", f"{name}.csr", "-CA", f"{authority}.pem", "-CAkey", f"{authority}.key",
+                "-days", str(days), "-copy_extensions", "copy", "-out", f"{name}.pem")
+
+    issue("plant")
+    issue("strangers")
+    issue("gateway", "plant", extension="subjectAltName=IP:127.0.0.1")
+    issue("operator", "plant", extension=ROLE + "operator")
+    issue("viewer", "plant", extension=ROLE + "viewer")
+    issue("sly", "plant", extension="1.3.6.1.4.1.50316.802.1=DER:0C:0A:" + b"operator\0x".hex(":"))
+    issue("nobody", "plant")
+    issue("expired", "plant", days=-1, extension=ROLE + "operator")
+    issue("stranger", "strangers", extension=ROLE + "operator")
+    return folder
+
+
+def config(keys, authority="plant", key="gateway"):
+    listener = modbus_in(certificate=keys / "gateway.pem", key=keys / f"{key}.key", client_ca=keys / f"{authority}.pem")
+    return (listener + line() + to_line(1, role="operator")
+            + section("route", "anyone", listen="modbus", unit=2, line="bus"))
+
+
+def connect(plant, keys, name, version=ssl.TLSVersion.TLSv1_3):
+    context = ssl.create_default_context(cafile=keys / "plant.pem")
+    context.maximum_version = version
+    if name:
+        context.load_cert_chain(keys / f"{name}.pem", keys / f"{name}.key")
+    client = plant.modbus()
+    client.sock = context.wrap_socket(client.sock, server_hostname="127.0.0.1")
+    return client
+
+
+@pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
+def test_a_route_takes_only_its_role(gateway, serial_drive, keys, version):
+    plant = gateway(config(keys), serial_drive())
+    operator = connect(plant, keys, "operator", version)
+    for number in range(200):
+        operator.send(1, read_request(number))
+    assert [operator.receive()[2][2:] for _ in range(200)] == [(1000 + n).to_bytes(2, "big") for n in range(200)]
+    for name in ("viewer", "nobody", "sly"):
+        client = connect(plant, keys, name, version)
+        assert client.read(2, 0) == [2000]
+        with pytest.raises(ModbusError, match="01"):
+            client.read(1, 0)
+    assert [client["role"] for client in plant.ctl_json("status")["clients"]] == ["operator", "viewer", None, None]
+
+
+@pytest.mark.parametrize("name, why", [(None, "did not return a certificate"), ("expired", "has expired"),
+                                       ("stranger", "unable to get local issuer")])
+def test_a_wrong_certificate_is_refused_with_its_reason(gateway, serial_drive, keys, name, why):
+    bus = serial_drive()
+    plant = gateway(config(keys), bus)
+    with pytest.raises(OSError):
+        connect(plant, keys, name).read(2, 0)
+    plant.wait_for_log(f"listen modbus: 127.0.0.1: .*{why}")
+    assert not bus.requests
+
+
+def test_plain_modbus_an_old_version_and_a_stalled_handshake_are_closed(gateway, serial_drive, keys):
+    bus = serial_drive()
+    plant = gateway(config(keys), bus)
+    stalled = plant.modbus()
+    stalled.send_raw(b"\x16\x03\x01")
+    with pytest.raises((ConnectionError, AssertionError)):
+        plant.modbus().read(2, 0)
+    old = subprocess.run(["openssl", "s_client", "-connect", f"127.0.0.1:{plant['port']}", "-tls1_1", "-cipher",
+                          "DEFAULT@SECLEVEL=0", "-cert", keys / "operator.pem", "-key", keys / "operator.key"],
+                         stdin=subprocess.DEVNULL, capture_output=True)
+    assert b"protocol version" in old.stderr and not bus.requests
+    assert connect(plant, keys, "operator").read(1, 0) == [1000]
+    plant.wait_for_log("handshake has stalled")
+    assert stalled.is_closed_by_peer()
+
+
+def test_a_reload_keeps_a_connection_only_while_its_authority_is_trusted(gateway, serial_drive, keys):
+    plant = gateway(config(keys), serial_drive())
+    client = connect(plant, keys, "operator")
+    assert client.read(1, 0) == [1000]
+    plant.reload(config(keys, key="viewer"))
+    plant.wait_for_log("key = .*viewer.key: key values mismatch")
+    plant.reload(config(keys))
+    assert client.read(1, 0) == [1000]
+    plant.reload(config(keys, "strangers"))
+    with pytest.raises(OSError):
+        client.read(1, 0)
+    assert connect(plant, keys, "stranger").read(1, 0) == [1000]
+
+
+def test_a_missing_file_stops_the_start(gateway, keys):
+    plant = gateway(config(keys, "none"), line_keys="device = x", start=False)
+    started = run("gatewayd", "--config", plant.config_path)
+    assert started.returncode == 1 and "client_ca = " in started.stderr and "No such file" in started.stderr
