@@ -9,7 +9,7 @@ enum {
     DATASET_RAM = 5, /* datasets 5 to 9 are 0 to 4 in RAM */
     DATASET_MAX = 9,
     DATASET_STRIDE = 0x1000, /* in a Modbus address */
-    PARAMETER_CAUSE = 11, /* the code of the last error; reading clears it */
+    PARAMETER_CAUSE = 11,    /* the code of the last error; reading clears it */
     PARAMETER_BLOCK_DEFINITION = 17,
     PARAMETER_BLOCK_WRITE = 18,
     PARAMETER_BLOCK_READ = 19,

@@ -30,7 +30,8 @@ static bool parse_entry(const uint8_t *text, struct block_entry *entry)
            !access_is_block(&(struct access){.number = entry->number});
 }
 
-size_t block_parse(const uint8_t *text, size_t length, struct block_entry entries[BLOCK_ENTRIES_MAX])
+size_t block_parse(const uint8_t *text, size_t length,
+                   struct block_entry entries[BLOCK_ENTRIES_MAX])
 {
     if (length > BLOCK_TEXT_MAX || length % BLOCK_ENTRY_SIZE)
         return 0;

@@ -1,4 +1,5 @@
-/* The strings of VABus block access: parameter 17 names the entries, 18 and 19 hold their values. */
+/* The strings of VABus block access: parameter 17 names the entries, 18 and 19 hold their values.
+ */
 #pragma once
 
 #include "codec/access.h"
@@ -15,7 +16,8 @@ struct block_entry {
 };
 
 /* Returns the count of entries, or 0 if this is no definition. */
-size_t block_parse(const uint8_t *text, size_t length, struct block_entry entries[BLOCK_ENTRIES_MAX]);
+size_t block_parse(const uint8_t *text, size_t length,
+                   struct block_entry entries[BLOCK_ENTRIES_MAX]);
 
 /* Reads the 2 * `width` hex digits at `text`. False if they are none. */
 bool block_take_value(const uint8_t *text, uint8_t width, uint32_t *value);

@@ -1,8 +1,8 @@
 #include "codec/number.h"
 
 #include <math.h>
-#include <string.h>
 #include <stddef.h>
+#include <string.h>
 
 const char *const BYTE_ORDER_NAMES[] = {"abcd", "cdab", "badc", "dcba", NULL};
 

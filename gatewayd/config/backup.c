@@ -47,11 +47,12 @@ void backup_write(FILE *file, const struct backup *backup, const struct profile 
                   const char *drive, const char *date)
 {
     char quote = strchr(profile->title, '"') ? '\'' : '"';
-    fprintf(file,
-            "; A drive's settings, for gatewayctl diff and restore. Values may be changed, and lines\n"
-            "; removed. A key is NUMBER or NUMBER.DATASET. A raw value is the drive's own integer.\n"
-            "\n[backup]\nformat = %d\nmodel = %c%s%c\ndrive = %s\ntaken = %s\n\n[settings]\n",
-            BACKUP_FORMAT, quote, profile->title, quote, strpbrk(drive, "\"'") ? "-" : drive, date);
+    fprintf(
+        file,
+        "; A drive's settings, for gatewayctl diff and restore. Values may be changed, and lines\n"
+        "; removed. A key is NUMBER or NUMBER.DATASET. A raw value is the drive's own integer.\n"
+        "\n[backup]\nformat = %d\nmodel = %c%s%c\ndrive = %s\ntaken = %s\n\n[settings]\n",
+        BACKUP_FORMAT, quote, profile->title, quote, strpbrk(drive, "\"'") ? "-" : drive, date);
     for (size_t i = 0; i < backup->count; i++)
         write_setting(file, profile, &backup->settings[i]);
     fputs("\n; Shows that the file is whole.\n[end]\n", file);
@@ -75,8 +76,8 @@ static const char *read_setting(const struct ini_entry *entry, const struct prof
 
     const struct parameter *parameter = profile_parameter(profile, number);
     bool raw = strncasecmp(entry->value, RAW, strlen(RAW)) == 0;
-    const char *problem = quantity_parse(raw ? NULL : parameter, entry->value + (raw ? strlen(RAW) : 0),
-                                         &setting->value);
+    const char *problem = quantity_parse(raw ? NULL : parameter,
+                                         entry->value + (raw ? strlen(RAW) : 0), &setting->value);
     if (!problem && !quantity_fits(parameter, setting->value, 4))
         return "it does not fit the parameter's type";
     return problem;
@@ -94,8 +95,8 @@ static void read_settings(const struct ini_section *section, const struct profil
                 (other->dataset == setting->dataset || !other->dataset || !setting->dataset))
                 problem = "an earlier line sets it too";
         if (problem)
-            mistakes_add(mistakes, entry->file, entry->line, "%.40s = %.100s: %s", entry->key, entry->value,
-                         problem);
+            mistakes_add(mistakes, entry->file, entry->line, "%.40s = %.100s: %s", entry->key,
+                         entry->value, problem);
         backup->count += !problem;
     }
 }
@@ -116,14 +117,15 @@ bool backup_read(const struct ini *ini, const struct profile *profile, struct ba
         !keys_require(top, HEAD_KEYS, mistakes))
         return false;
     if (head.format != BACKUP_FORMAT)
-        keys_refuse(mistakes, top, "format", "format = %u: this gatewayctl reads format %d", head.format,
-                    BACKUP_FORMAT);
+        keys_refuse(mistakes, top, "format", "format = %u: this gatewayctl reads format %d",
+                    head.format, BACKUP_FORMAT);
     else if (!value_same_words(head.model, profile->title))
-        keys_refuse(mistakes, top, "model", "the backup is of a %.100s, but this drive is a %s", head.model,
-                    profile->title);
+        keys_refuse(mistakes, top, "model", "the backup is of a %.100s, but this drive is a %s",
+                    head.model, profile->title);
     else if (!settings || !end || ini->section_count != 3 || end->entry_count)
-        mistakes_add(mistakes, ini->path, 0,
-                     "the file is cut short or damaged: expected [backup], [settings] and an empty [end]");
+        mistakes_add(
+            mistakes, ini->path, 0,
+            "the file is cut short or damaged: expected [backup], [settings] and an empty [end]");
     else
         read_settings(settings, profile, backup, mistakes);
     return !mistakes->errors;

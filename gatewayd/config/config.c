@@ -12,8 +12,8 @@ static const struct kind {
     size_t max;
     void (*read)(struct loader *loader, const struct ini_section *section);
 } KINDS[] = {
-    {"gateway", false, 1, read_gateway},          {"listen", true, LISTENS_MAX, read_listen},
-    {"line", true, LINES_MAX, read_line},         {"drive", true, INI_SECTIONS_MAX, read_drive},
+    {"gateway", false, 1, read_gateway},           {"listen", true, LISTENS_MAX, read_listen},
+    {"line", true, LINES_MAX, read_line},          {"drive", true, INI_SECTIONS_MAX, read_drive},
     {"route", true, INI_SECTIONS_MAX, read_route},
 };
 

@@ -66,7 +66,7 @@ struct line_config {
     /* The profile of a drive without a section, by unit. Never NULL. */
     const struct profile *undeclared[UNITS];
     const struct profile *broadcast; /* by which the rules on datasets are applied to a broadcast */
-    bool routed[UNITS]; /* some route leads to that unit */
+    bool routed[UNITS];              /* some route leads to that unit */
 };
 
 struct drive_config {
@@ -140,7 +140,7 @@ struct listen_config {
     struct serial_config serial;
     struct ip_blocks allow;
     unsigned max_clients;
-    bool high_priority; /* the default of its routes */
+    bool high_priority;                        /* the default of its routes */
     const char *certificate, *key, *client_ca; /* absolute paths; all three, or none */
     size_t route_count;
     const struct route_config *const *routes;

@@ -110,7 +110,8 @@ static bool is_spoken_to_in_vabus(const struct loader *loader, const struct line
 /* Drives with a RAM bank come first, since a broadcast could wear them all out. */
 static void consider_for_broadcast(struct line_config *line, const struct profile *profile)
 {
-    if (!line->broadcast || (profile_has_sets(profile) && line->broadcast->addressing != ADDRESSING_DATASETS))
+    if (!line->broadcast ||
+        (profile_has_sets(profile) && line->broadcast->addressing != ADDRESSING_DATASETS))
         line->broadcast = profile;
 }
 
@@ -187,8 +188,8 @@ static void settle_drive(struct loader *loader, struct drive_config *drive)
     if (!ini_entry(section, "byte_order"))
         drive->byte_order = profile->byte_order;
     else if (profile->addressing == ADDRESSING_DATASETS && drive->byte_order != ORDER_ABCD)
-        keys_refuse(loader->mistakes, section, "byte_order",
-                    "byte_order: profile %s has only abcd", profile->name);
+        keys_refuse(loader->mistakes, section, "byte_order", "byte_order: profile %s has only abcd",
+                    profile->name);
 
     drive->has_password = ini_entry(section, "password") != NULL;
     if (drive->has_password && profile->password_address == NO_ADDRESS)
@@ -215,8 +216,9 @@ void settle_drives(struct loader *loader)
     }
 }
 
-static struct drive_config without_section(const struct line_config *line, const struct profile *profile,
-                                           uint8_t unit, uint8_t node)
+static struct drive_config without_section(const struct line_config *line,
+                                           const struct profile *profile, uint8_t unit,
+                                           uint8_t node)
 {
     return (struct drive_config){
         .line = line,

@@ -86,7 +86,8 @@ static bool find_in_area(const struct profile *profile, const struct area *area,
         return false;
     int32_t set = profile->set_stride ? offset / profile->set_stride : 0;
     offset -= set * profile->set_stride;
-    if (set >= SETS || offset % area->stride || !is_mapped(profile, (unsigned)offset / area->stride))
+    if (set >= SETS || offset % area->stride ||
+        !is_mapped(profile, (unsigned)offset / area->stride))
         return false;
     *place = (struct place){(uint16_t)(offset / area->stride),
                             (uint8_t)(profile->set_stride ? set + 1 : 0),
@@ -97,8 +98,9 @@ static bool find_in_area(const struct profile *profile, const struct area *area,
 bool profile_place_at(const struct profile *profile, struct span span, struct place *place)
 {
     if (profile->addressing == ADDRESSING_DATASETS) {
-        *place = (struct place){span.address % DATASET_STRIDE,
-                                (uint8_t)(span.address / DATASET_STRIDE), (uint8_t)(2 * span.count)};
+        *place =
+            (struct place){span.address % DATASET_STRIDE, (uint8_t)(span.address / DATASET_STRIDE),
+                           (uint8_t)(2 * span.count)};
         return span.count == 1 || span.count == 2;
     }
     for (size_t i = 0; i < profile->parameter_count; i++) {

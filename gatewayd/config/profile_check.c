@@ -16,14 +16,16 @@ static void check_addressing(struct draft *draft)
                     "addressing = datasets needs a max_number below 4096, and byte_order = abcd");
     if (!by_datasets && profile->index_group_count)
         keys_refuse(draft->mistakes, head, "addressing", "[index] needs addressing = datasets");
-    if (profile->addressing == ADDRESSING_LINEAR && !profile->words.stride && !profile->longs.stride)
+    if (profile->addressing == ADDRESSING_LINEAR && !profile->words.stride &&
+        !profile->longs.stride)
         keys_refuse(draft->mistakes, head, "addressing",
                     "addressing = linear needs word_stride, long_stride or both");
     if (profile->control_coils.count > 16)
         keys_refuse(draft->mistakes, head, "control_coils", "a control word has 16 coils at most");
     for (size_t i = 0; i < profile->spans.count; i++)
         if (profile->spans.items[i].last - profile->spans.items[i].first >= READ_MAX)
-            keys_refuse(draft->mistakes, head, "spans", "a span has %d registers at most", READ_MAX);
+            keys_refuse(draft->mistakes, head, "spans", "a span has %d registers at most",
+                        READ_MAX);
     for (size_t i = 0; by_datasets && i < profile->parameter_count; i++) {
         const struct parameter *parameter = &profile->parameters[i];
         if (parameter->address != NO_ADDRESS || parameter->type == TYPE_FLOAT ||
@@ -70,7 +72,8 @@ static void check_signal(struct draft *draft, enum signal_id id)
     const struct ini_section *section = draft_section(draft, "signal", SIGNAL_NAMES[id]);
     uint8_t width = type_width(parameter->type);
     bool is_word = id == SIGNAL_CONTROL || id == SIGNAL_STATUS;
-    bool direct = profile_address(profile, (struct place){parameter->number, 0, width}) != NO_ADDRESS;
+    bool direct =
+        profile_address(profile, (struct place){parameter->number, 0, width}) != NO_ADDRESS;
     if (!width || (is_word && width != 2))
         keys_refuse(draft->mistakes, section, "parameter", "parameter %d needs %s",
                     parameter->number, is_word ? "type = u16" : "a numeric type");

@@ -139,9 +139,12 @@ const struct key PARAMETER_KEYS[] = {
 
 #define AT(member) FIELD(struct index_group, member), .required = true, WORD_SIZED
 const struct key INDEX_KEYS[] = {
-    {"write_index", &KEY_NUMBER, AT(write_index)}, {"read_index", &KEY_NUMBER, AT(read_index)},
-    {"first", &KEY_NUMBER, AT(first)},             {"last", &KEY_NUMBER, AT(last)},
-    {"ram_offset", &KEY_NUMBER, AT(ram_offset)},   {0},
+    {"write_index", &KEY_NUMBER, AT(write_index)},
+    {"read_index", &KEY_NUMBER, AT(read_index)},
+    {"first", &KEY_NUMBER, AT(first)},
+    {"last", &KEY_NUMBER, AT(last)},
+    {"ram_offset", &KEY_NUMBER, AT(ram_offset)},
+    {0},
 };
 #undef AT
 

@@ -126,8 +126,8 @@ static void read_signal(struct reading *reading, const struct ini_section *secti
         }
         choices_add(&known, SIGNAL_NAMES[id]);
     }
-    keys_refuse(reading->draft->mistakes, section, NULL, "unknown signal %.100s; expected one of %s",
-                section->name, known.text);
+    keys_refuse(reading->draft->mistakes, section, NULL,
+                "unknown signal %.100s; expected one of %s", section->name, known.text);
 }
 
 static void read_requirement(struct reading *reading, const struct ini_section *section)
@@ -178,10 +178,10 @@ static const struct kind {
     bool named;
     void (*read)(struct reading *reading, const struct ini_section *section);
 } KINDS[] = {
-    {"profile", false, read_head},      {"parameter", true, read_parameter},
-    {"index", true, read_index},        {"control", true, read_control},
-    {"signal", true, read_signal},      {"check", true, read_requirement},
-    {"faults", false, read_faults},     {"fault_texts", false, read_texts},
+    {"profile", false, read_head},        {"parameter", true, read_parameter},
+    {"index", true, read_index},          {"control", true, read_control},
+    {"signal", true, read_signal},        {"check", true, read_requirement},
+    {"faults", false, read_faults},       {"fault_texts", false, read_texts},
     {"warning_texts", false, read_texts},
 };
 

@@ -94,8 +94,8 @@ static void check_units(struct loader *loader, const struct ini_section *section
         if (first < lowest || last > protocol->max_unit)
             keys_refuse(loader->mistakes, section, shifted ? "to_unit" : number_key(route),
                         "this leads to unit %d, but line %s has units %u to %d; see to_unit",
-                        first < lowest ? first : last, route->line->name, protocol_min_unit(protocol),
-                        protocol->max_unit);
+                        first < lowest ? first : last, route->line->name,
+                        protocol_min_unit(protocol), protocol->max_unit);
     }
 }
 
@@ -191,11 +191,13 @@ static void warn_about(struct loader *loader, const struct ini_section *section,
                   "long its controller may be silent, or watchdog = off",
                   route->name, route->rules.watchdog ? "10s" : "off");
     if (route->rules.dataset_offset && !abilities.sets)
-        keys_warn(mistakes, section, "dataset_offset",
-                  "dataset_offset has no effect: no drive of this route has a profile with datasets");
+        keys_warn(
+            mistakes, section, "dataset_offset",
+            "dataset_offset has no effect: no drive of this route has a profile with datasets");
     if (route->rules.writes_to_ram && !abilities.ram)
-        keys_warn(mistakes, section, "writes",
-                  "writes = ram has no effect: no drive of this route has a profile with a RAM bank");
+        keys_warn(
+            mistakes, section, "writes",
+            "writes = ram has no effect: no drive of this route has a profile with a RAM bank");
     if (route->broadcasts && route->listen->protocol->form == FORM_ACCESS)
         keys_warn(mistakes, section, "sys",
                   "SYS 0 is a broadcast to every drive on line %s; to_unit makes it one drive",

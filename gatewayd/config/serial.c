@@ -54,7 +54,8 @@ usec_t serial_wire_time(const struct serial_config *serial, size_t bytes)
 
 usec_t serial_t35(const struct serial_config *serial)
 {
-    return serial->baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_US : (serial_wire_time(serial, 7) + 1) / 2;
+    return serial->baud > FIXED_GAP_ABOVE_BAUD ? FIXED_GAP_US
+                                               : (serial_wire_time(serial, 7) + 1) / 2;
 }
 
 bool serial_same_port(const struct serial_config *one, const struct serial_config *other)
@@ -104,8 +105,8 @@ void settle_serial(struct loader *loader, const struct ini_section *section,
                    const struct protocol *protocol, struct serial_config *serial)
 {
     if (!protocol->serial) {
-        loader_forbid(loader, section,
-                      (const char *[]){"device", "baud", "format", "rs485", NULL}, protocol);
+        loader_forbid(loader, section, (const char *[]){"device", "baud", "format", "rs485", NULL},
+                      protocol);
         serial->device = NULL;
         return;
     }

@@ -25,7 +25,8 @@ static int take(struct taking *taking, uint16_t number, const struct parameter *
     size_t before = backup->count;
     bool has_sets = profile_has_sets(remote->profile) &&
                     !(parameter && (parameter->datasets == 1 || parameter->address != NO_ADDRESS));
-    for (uint8_t dataset = has_sets; dataset < DATASET_RAM && backup->count < BACKUP_SETTINGS_MAX; dataset++) {
+    for (uint8_t dataset = has_sets; dataset < DATASET_RAM && backup->count < BACKUP_SETTINGS_MAX;
+         dataset++) {
         struct outcome outcome = remote_read(remote, number, dataset);
         if (dataset == 1 && outcome.reply.access.error == CAUSE_DATASET)
             outcome = remote_read(remote, number, dataset = 0);
@@ -33,7 +34,8 @@ static int take(struct taking *taking, uint16_t number, const struct parameter *
             return remote_complain(remote, &outcome, "no backup was made");
         if (outcome.status || !access_is_number(&outcome.reply.access))
             break;
-        backup->settings[backup->count++] = (struct setting){number, dataset, remote_value(remote, &outcome)};
+        backup->settings[backup->count++] =
+            (struct setting){number, dataset, remote_value(remote, &outcome)};
         if (dataset == 0)
             break;
     }
@@ -75,13 +77,15 @@ static void print_backup(const struct taking *taking, bool json)
     for (size_t i = 0; i < taking->backup.count; i++) {
         const struct setting *setting = &taking->backup.settings[i];
         const struct parameter *parameter = profile_parameter(remote->profile, setting->number);
-        json_array_append_new(settings, json_pack("{si si ss? sI ss}", "number", setting->number, "dataset",
-                                                  setting->dataset, "name", parameter ? parameter->name : NULL,
-                                                  "raw", (json_int_t)setting->value, "text",
-                                                  quantity_format(remote->profile, parameter, setting->value).text));
+        json_array_append_new(
+            settings,
+            json_pack("{si si ss? sI ss}", "number", setting->number, "dataset", setting->dataset,
+                      "name", parameter ? parameter->name : NULL, "raw", (json_int_t)setting->value,
+                      "text", quantity_format(remote->profile, parameter, setting->value).text));
     }
-    print_json(json_pack("{ss ss ss si si so}", "drive", remote->name, "model", remote->profile->title, "taken",
-                         date, "covered", (int)taking->covered, "lacking", (int)taking->lacking, "settings", settings));
+    print_json(json_pack("{ss ss ss si si so}", "drive", remote->name, "model",
+                         remote->profile->title, "taken", date, "covered", (int)taking->covered,
+                         "lacking", (int)taking->lacking, "settings", settings));
 }
 
 int command_backup(struct link *link, const struct options *options)
@@ -92,15 +96,18 @@ int command_backup(struct link *link, const struct options *options)
     int status = remote_open(&taking->remote, link, options->words[0]);
     const struct profile *profile = taking->remote.profile;
     if (!status && options->all && profile->addressing != ADDRESSING_DATASETS)
-        status = complain(EXIT_USAGE, "--all needs a drive that tells its parameters' widths, and a %s does not",
-                          profile->title);
+        status = complain(
+            EXIT_USAGE, "--all needs a drive that tells its parameters' widths, and a %s does not",
+            profile->title);
     if (!status)
         status = take_all(taking, options->all);
     if (!status) {
         print_backup(taking, options->json);
-        complain(0, "the backup covers %u parameters; %u more of the profile's are lacking in this drive%s",
-                 taking->covered, taking->lacking,
-                 options->all ? "" : ". Settings that the profile does not list are not in it");
+        complain(
+            0,
+            "the backup covers %u parameters; %u more of the profile's are lacking in this drive%s",
+            taking->covered, taking->lacking,
+            options->all ? "" : ". Settings that the profile does not list are not in it");
     }
     remote_close(&taking->remote);
     free(taking);

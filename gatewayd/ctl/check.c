@@ -6,14 +6,17 @@
 #include <inttypes.h>
 #include <string.h>
 
-static void add(json_t *checks, const char *name, const char *result, const char *found, const char *advice)
+static void add(json_t *checks, const char *name, const char *result, const char *found,
+                const char *advice)
 {
-    json_array_append_new(checks, json_pack("{ss ss ss ss}", "name", name, "result", result, "found", found,
-                                            "advice", strcmp(result, "ok") == 0 ? "" : advice));
+    json_array_append_new(checks,
+                          json_pack("{ss ss ss ss}", "name", name, "result", result, "found", found,
+                                    "advice", strcmp(result, "ok") == 0 ? "" : advice));
 }
 
 /* Each dataset counts: the drive may be switched to any of them. */
-static int check_setting(struct remote *remote, const struct requirement *requirement, json_t *checks)
+static int check_setting(struct remote *remote, const struct requirement *requirement,
+                         json_t *checks)
 {
     uint16_t number = requirement->parameter->number;
     struct outcome outcome = remote_read(remote, number, 0);
@@ -27,15 +30,18 @@ static int check_setting(struct remote *remote, const struct requirement *requir
         if (outcome.status)
             break;
         int64_t value = remote_value(remote, &outcome);
-        good &= value >= 0 && value <= UINT16_MAX && ranges_contain(&requirement->good, (unsigned)value);
-        used += (size_t)snprintf(found + used, sizeof(found) - used, "%s %" PRId64, dataset > 1 ? "," : "", value);
+        good &= value >= 0 && value <= UINT16_MAX &&
+                ranges_contain(&requirement->good, (unsigned)value);
+        used += (size_t)snprintf(found + used, sizeof(found) - used, "%s %" PRId64,
+                                 dataset > 1 ? "," : "", value);
     }
     if (outcome.said || outcome.status == EXIT_UNREACHABLE)
         return remote_complain(remote, &outcome, requirement->name);
     if (outcome.status)
         snprintf(found, sizeof(found), "%d: %s", number, outcome.problem);
     const char *verdict = good ? "ok" : requirement->optional ? "note" : "wrong";
-    add(checks, requirement->name, outcome.status ? "unknown" : verdict, found, requirement->advice);
+    add(checks, requirement->name, outcome.status ? "unknown" : verdict, found,
+        requirement->advice);
     return 0;
 }
 
@@ -46,11 +52,13 @@ static int check_state(struct remote *remote, json_t *checks)
     if (outcome.status)
         return remote_complain(remote, &outcome, "the status word");
     if (state & COMMON_TRIPPED)
-        add(checks, "state", "wrong", "the fail-safe has tripped", "write the fault reset with run off");
+        add(checks, "state", "wrong", "the fail-safe has tripped",
+            "write the fault reset with run off");
     else if (state & COMMON_FAULTED)
         add(checks, "state", "wrong", "it has a fault", "see gatewayctl faults, then reset it");
     else if (!(state & COMMON_READY))
-        add(checks, "state", "wrong", "it is not ready", "check its mains supply and its enable inputs");
+        add(checks, "state", "wrong", "it is not ready",
+            "check its mains supply and its enable inputs");
     else if (!(state & COMMON_ON_BUS))
         add(checks, "state", "note", "ready, but not under bus control",
             "some drives say so until their first control word; otherwise see the other checks");
@@ -71,7 +79,8 @@ static int report(const struct remote *remote, json_t *checks, bool json)
                   text_in(check, "found"), text_in(check, "advice"));
     }
     if (json) {
-        print_json(json_pack("{ss sb sO}", "drive", remote->name, "passed", ready, "checks", checks));
+        print_json(
+            json_pack("{ss sb sO}", "drive", remote->name, "passed", ready, "checks", checks));
         json_decref(table);
     } else {
         table_print(table);
@@ -85,7 +94,9 @@ int command_check(struct link *link, const struct options *options)
     json_t *checks = json_array();
     int status = remote_open(&remote, link, options->words[0]);
     if (!status && !remote.has_control)
-        status = complain(EXIT_USAGE, "the control word of drive %s is not known; give it a profile", remote.name);
+        status =
+            complain(EXIT_USAGE, "the control word of drive %s is not known; give it a profile",
+                     remote.name);
     if (!status)
         status = check_state(&remote, checks);
     for (size_t i = 0; !status && i < remote.profile->requirement_count; i++) {
@@ -93,7 +104,8 @@ int command_check(struct link *link, const struct options *options)
         if (requirement->parameter)
             status = check_setting(&remote, requirement, checks);
         else
-            add(checks, requirement->name, "unknown", "only the keypad shows it", requirement->advice);
+            add(checks, requirement->name, "unknown", "only the keypad shows it",
+                requirement->advice);
     }
     if (!status)
         status = report(&remote, checks, options->json);

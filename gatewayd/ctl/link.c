@@ -43,7 +43,8 @@ static int connect_to_daemon(struct link *link)
     int error = errno;
     if (fd >= 0)
         close(fd);
-    return complain(EXIT_UNREACHABLE, "cannot reach gatewayd at %s: %s; %s", link->path, strerror(error),
+    return complain(EXIT_UNREACHABLE, "cannot reach gatewayd at %s: %s; %s", link->path,
+                    strerror(error),
                     error == EACCES ? "use sudo, or join the group that owns the socket"
                                     : "is it running? --socket names another place");
 }

@@ -19,17 +19,22 @@ static const struct command {
     const char *usage, *summary;
     command_fn *run;
 } COMMANDS[] = {
-    {"status", 0, "", "", "lines, drives and clients, and the likely cause of trouble", command_status},
-    {"read", 2, "d", "DRIVE PARAMETER [--dataset N]", "a parameter, by number or name", command_read},
+    {"status", 0, "", "", "lines, drives and clients, and the likely cause of trouble",
+     command_status},
+    {"read", 2, "d", "DRIVE PARAMETER [--dataset N]", "a parameter, by number or name",
+     command_read},
     {"write", 3, "dH", "DRIVE PARAMETER VALUE [--dataset N] [--hold]",
      "a value in real units; a run needs --hold, and lasts as long as the command", command_write},
-    {"scan", 1, "uft", "LINE [--units 1-247] [--timeout 100ms] [--force]", "who answers, by one read each", command_scan},
+    {"scan", 1, "uft", "LINE [--units 1-247] [--timeout 100ms] [--force]",
+     "who answers, by one read each", command_scan},
     {"check", 1, "", "DRIVE", "whether it is set up for bus control", command_check},
     {"faults", 1, "", "DRIVE", "its fault, warnings and history", command_faults},
-    {"trace", 1, "cp", "LINE [--count N] [--pcap FILE]", "each frame, with its meaning", command_trace},
+    {"trace", 1, "cp", "LINE [--count N] [--pcap FILE]", "each frame, with its meaning",
+     command_trace},
     {"backup", 1, "a", "DRIVE [--all]", "its settings, as INI on standard output", command_backup},
     {"diff", 2, "a", "DRIVE FILE [--all]", "how it differs from a backup", command_diff},
-    {"restore", 2, "ay", "DRIVE FILE [--all] [--yes]", "write what differs, and read it back", command_restore},
+    {"restore", 2, "ay", "DRIVE FILE [--all] [--yes]", "write what differs, and read it back",
+     command_restore},
     {"reload", 0, "", "", "read the configuration again", command_reload},
 };
 
@@ -54,9 +59,12 @@ struct arguments {
 static void print_help(void)
 {
     puts("Usage: gatewayctl [--socket PATH] [--json] COMMAND\n");
-    for (const struct command *command = COMMANDS; command < COMMANDS + COUNT_OF(COMMANDS); command++)
-        printf("  %s%s%s\n      %s\n", command->name, *command->usage ? " " : "", command->usage, command->summary);
-    puts("\nDRIVE is a [drive] section's name, or LINE:UNIT. The socket is " DEFAULT_CONTROL_SOCKET ".\n"
+    for (const struct command *command = COMMANDS; command < COMMANDS + COUNT_OF(COMMANDS);
+         command++)
+        printf("  %s%s%s\n      %s\n", command->name, *command->usage ? " " : "", command->usage,
+               command->summary);
+    puts("\nDRIVE is a [drive] section's name, or LINE:UNIT. The socket is " DEFAULT_CONTROL_SOCKET
+         ".\n"
          "Exit status: 0 done; 1 refused or different; 2 a wrong command or file; 3 no answer.\n"
          "\nExamples:\n"
          "  gatewayctl scan hall --units 1-16\n"
@@ -122,7 +130,8 @@ static int take_arguments(struct arguments *arguments, int argc, char **argv)
         if (option == 'h' || option == 'V' || option == '?')
             return option == '?' ? complain(EXIT_USAGE, "try gatewayctl --help") : 0;
         if (!take_option(arguments, option, optarg))
-            return complain(EXIT_USAGE, "--%s cannot be %s; try gatewayctl --help", OPTIONS[index].name, optarg);
+            return complain(EXIT_USAGE, "--%s cannot be %s; try gatewayctl --help",
+                            OPTIONS[index].name, optarg);
         arguments->given[index] = option != 's' && option != 'j';
     }
     return -1;
@@ -135,7 +144,8 @@ static int run(struct arguments *arguments)
     const struct command *command = COMMANDS;
     while (strcmp(command->name, arguments->words[0]) != 0)
         if (++command == COMMANDS + COUNT_OF(COMMANDS))
-            return complain(EXIT_USAGE, "there is no command '%s'; try gatewayctl --help", arguments->words[0]);
+            return complain(EXIT_USAGE, "there is no command '%s'; try gatewayctl --help",
+                            arguments->words[0]);
     bool fits = arguments->word_count == 1 + command->word_count;
     for (size_t i = 0; OPTIONS[i].name; i++)
         fits &= !arguments->given[i] || strchr(command->options, OPTIONS[i].val);

@@ -31,15 +31,17 @@ static void say_parameter(struct decoder *decoder, struct place place, const uin
         say(decoder, ", dataset %d", place.dataset);
     if (wire && parameter_from_wire(parameter, *wire, &bits))
         say(decoder, " = %s",
-            quantity_format(decoder->profile, parameter,
-                            type_value(parameter ? parameter->type : TYPE_UNKNOWN, bits, place.width))
+            quantity_format(
+                decoder->profile, parameter,
+                type_value(parameter ? parameter->type : TYPE_UNKNOWN, bits, place.width))
                 .text);
     else if (wire)
         say(decoder, " = no number");
 }
 
 /* `values` is NULL if they are not in this frame. */
-static void say_registers(struct decoder *decoder, struct span span, const uint8_t *values, bool named)
+static void say_registers(struct decoder *decoder, struct span span, const uint8_t *values,
+                          bool named)
 {
     bool plain_before = false;
     for (unsigned at = 0; at < span.count;) {
@@ -49,7 +51,8 @@ static void say_registers(struct decoder *decoder, struct span span, const uint8
         bool listed = named && whole && profile_place_at(decoder->profile, rest, &place);
         unsigned count = listed ? place.width / 2U : 1;
         const uint8_t *bytes = values ? values + (size_t)2 * at : NULL;
-        uint16_t words[2] = {bytes ? get_be16(bytes) : 0, bytes && count > 1 ? get_be16(bytes + 2) : 0};
+        uint16_t words[2] = {bytes ? get_be16(bytes) : 0,
+                             bytes && count > 1 ? get_be16(bytes + 2) : 0};
         uint32_t wire = number_from_registers(words, count, decoder->order);
         if (listed || !plain_before)
             say(decoder, "%s", at ? "; " : "");
@@ -72,7 +75,8 @@ static void say_pdu_request(struct decoder *decoder, const struct pdu *pdu, stru
     bool holding = function != FUNCTION_READ_INPUT_REGISTERS || !profile_has_sets(decoder->profile);
     if (facts.bits) {
         struct span span = facts.only_reads ? facts.read : facts.written;
-        say(decoder, "%s %d bits at %d", facts.only_reads ? "read" : "write", span.count, span.address);
+        say(decoder, "%s %d bits at %d", facts.only_reads ? "read" : "write", span.count,
+            span.address);
         return;
     }
     if (function == FUNCTION_MASK_WRITE || (!facts.read.count && !facts.written.count)) {
@@ -94,9 +98,11 @@ static void say_pdu(struct decoder *decoder, const struct pdu *request, const st
         say_pdu_request(decoder, request, facts);
     else if (code)
         say(decoder, "exception %02X, %s", code, pdu_exception_text(code));
-    else if (!facts.bits && facts.read.count && reply->length == head + (size_t)2 * facts.read.count)
+    else if (!facts.bits && facts.read.count &&
+             reply->length == head + (size_t)2 * facts.read.count)
         say_registers(decoder, facts.read, reply->bytes + head,
-                      request->bytes[0] != FUNCTION_READ_INPUT_REGISTERS || !profile_has_sets(decoder->profile));
+                      request->bytes[0] != FUNCTION_READ_INPUT_REGISTERS ||
+                          !profile_has_sets(decoder->profile));
     else
         say(decoder, "%s", facts.written.count ? "done" : "answered");
 }

@@ -55,7 +55,9 @@ bool pcap_add(FILE *file, const struct protocol *protocol, int64_t time_us, bool
     put_tag(at, TAG_END, 0);
 
     uint32_t size = (uint32_t)(sizeof(tags) + length);
-    const uint32_t header[] = {(uint32_t)(time_us / 1000000), (uint32_t)(time_us % 1000000), size, size};
-    return fwrite(header, sizeof(header), 1, file) == 1 && fwrite(tags, sizeof(tags), 1, file) == 1 &&
-           fwrite(bytes, length, 1, file) == 1 && fflush(file) == 0;
+    const uint32_t header[] = {(uint32_t)(time_us / 1000000), (uint32_t)(time_us % 1000000), size,
+                               size};
+    return fwrite(header, sizeof(header), 1, file) == 1 &&
+           fwrite(tags, sizeof(tags), 1, file) == 1 && fwrite(bytes, length, 1, file) == 1 &&
+           fflush(file) == 0;
 }

@@ -42,7 +42,9 @@ static void explain(struct outcome *outcome, enum failure failure, const char *w
     bool lost = by_access ? code == CAUSE_UNREACHABLE
                           : code == EXCEPTION_NO_PATH || code == EXCEPTION_NO_REPLY || !coded;
     outcome->from_drive = failure == FAILURE_DRIVE && !lost;
-    outcome->status = lost && failure != FAILURE_DENIED && failure != FAILURE_FAILSAFE ? EXIT_UNREACHABLE : EXIT_NO;
+    outcome->status = lost && failure != FAILURE_DENIED && failure != FAILURE_FAILSAFE
+                          ? EXIT_UNREACHABLE
+                          : EXIT_NO;
     if (coded && by_access)
         snprintf(outcome->problem, sizeof(outcome->problem), "%s (error %u)",
                  access_cause_text((uint16_t)code), code);
@@ -50,7 +52,8 @@ static void explain(struct outcome *outcome, enum failure failure, const char *w
         snprintf(outcome->problem, sizeof(outcome->problem), "%s (exception %02X)",
                  pdu_exception_text((uint8_t)code), code);
     else
-        snprintf(outcome->problem, sizeof(outcome->problem), "%s%s", *why ? why : FAILURE_INFO[failure].help,
+        snprintf(outcome->problem, sizeof(outcome->problem), "%s%s",
+                 *why ? why : FAILURE_INFO[failure].help,
                  outcome->status == EXIT_NO ? "" : "; gatewayctl status names the likely cause");
 }
 
@@ -59,7 +62,8 @@ struct outcome remote_request(struct link *link, json_t *request)
     json_t *result = NULL;
     struct outcome outcome = {.status = link_ask(link, request, &result)};
     enum failure failure = FAILURE_NONE;
-    while (failure + 1 < FAILURES && strcmp(FAILURE_INFO[failure].name, text_in(result, "failure")) != 0)
+    while (failure + 1 < FAILURES &&
+           strcmp(FAILURE_INFO[failure].name, text_in(result, "failure")) != 0)
         failure++;
     if (!outcome.status && !message_from_json(json_object_get(result, "reply"), &outcome.reply))
         outcome.status = complain(EXIT_UNREACHABLE, "gatewayd's reply makes no sense");
@@ -74,8 +78,8 @@ struct outcome remote_request(struct link *link, json_t *request)
 
 static json_t *ask_for(const struct remote *remote, const struct message *message)
 {
-    json_t *request =
-        json_pack("{ss ss so}", "command", "ask", "drive", remote->name, "request", message_to_json(message));
+    json_t *request = json_pack("{ss ss so}", "command", "ask", "drive", remote->name, "request",
+                                message_to_json(message));
     json_object_update(request, remote->terms);
     if (message->form == FORM_ACCESS && remote->profile) {
         const struct parameter *listed = profile_parameter(remote->profile, message->access.number);
@@ -107,8 +111,9 @@ struct outcome remote_write(struct remote *remote, uint16_t number, uint8_t data
 
 struct outcome remote_common(struct remote *remote, uint16_t address, uint16_t *value)
 {
-    json_t *request = ask_for(
-        remote, &(struct message){.form = FORM_PDU, .pdu = pdu_read(FUNCTION_READ_HOLDING, address, 1)});
+    json_t *request =
+        ask_for(remote, &(struct message){.form = FORM_PDU,
+                                          .pdu = pdu_read(FUNCTION_READ_HOLDING, address, 1)});
     json_object_set_new(request, "common", json_true());
     struct outcome outcome = remote_request(remote->link, request);
     *value = outcome.status ? 0 : get_be16(outcome.reply.pdu.bytes + 2);

@@ -30,7 +30,8 @@ static int load(struct comparison *comparison, const char *path)
 {
     struct mistakes mistakes = {0};
     struct ini *ini = ini_load(path, &mistakes);
-    bool sound = ini && backup_read(ini, comparison->remote.profile, &comparison->backup, &mistakes);
+    bool sound =
+        ini && backup_read(ini, comparison->remote.profile, &comparison->backup, &mistakes);
     mistakes_print(&mistakes);
     mistakes_clear(&mistakes);
     ini_free(ini);
@@ -66,8 +67,11 @@ static int compare_one(struct comparison *comparison, const struct setting *sett
     comparison->covered += is_first && has_it;
     comparison->lacking += is_first && !has_it;
     uint8_t width = outcome.reply.access.size;
-    if (has_it && !quantity_fits(profile_parameter(remote->profile, setting->number), setting->value, width))
-        return complain(EXIT_USAGE, "the value of parameter %d does not fit it; nothing was written", setting->number);
+    if (has_it &&
+        !quantity_fits(profile_parameter(remote->profile, setting->number), setting->value, width))
+        return complain(EXIT_USAGE,
+                        "the value of parameter %d does not fit it; nothing was written",
+                        setting->number);
     if (has_it && (mixed || !holds(&outcome, setting->value)))
         comparison->differences[comparison->count++] =
             (struct difference){setting, remote_value(remote, &outcome), mixed, width, false, ""};
@@ -92,16 +96,18 @@ static int compare(struct comparison *comparison)
     return status;
 }
 
-static json_t *difference_json(const struct comparison *comparison, const struct difference *difference)
+static json_t *difference_json(const struct comparison *comparison,
+                               const struct difference *difference)
 {
     const struct profile *profile = comparison->remote.profile;
     const struct setting *setting = difference->setting;
     const struct parameter *parameter = profile_parameter(profile, setting->number);
     struct quantity_text found = quantity_format(profile, parameter, difference->found);
-    return json_pack("{si si ss? ss ss sb ss?}", "number", setting->number, "dataset", setting->dataset, "name",
-                     parameter ? parameter->name : NULL, "drive", difference->mixed ? "several" : found.text, "file",
-                     quantity_format(profile, parameter, setting->value).text, "restored", difference->restored,
-                     "problem", *difference->problem ? difference->problem : NULL);
+    return json_pack(
+        "{si si ss? ss ss sb ss?}", "number", setting->number, "dataset", setting->dataset, "name",
+        parameter ? parameter->name : NULL, "drive", difference->mixed ? "several" : found.text,
+        "file", quantity_format(profile, parameter, setting->value).text, "restored",
+        difference->restored, "problem", *difference->problem ? difference->problem : NULL);
 }
 
 static void report(const struct comparison *comparison)
@@ -113,22 +119,26 @@ static void report(const struct comparison *comparison)
     for (size_t i = 0; i < comparison->count; i++) {
         const struct difference *difference = &comparison->differences[i];
         json_t *item = difference_json(comparison, difference);
-        table_add(table, "%lld\t%lld\t%s\t%s\t%s\t%s\t%s", number_in(item, "number"), number_in(item, "dataset"),
-                  text_in(item, "name"), text_in(item, "drive"), text_in(item, "file"),
-                  difference->restored ? "ok" : *difference->problem ? "failed" : "", difference->problem);
+        table_add(table, "%lld\t%lld\t%s\t%s\t%s\t%s\t%s", number_in(item, "number"),
+                  number_in(item, "dataset"), text_in(item, "name"), text_in(item, "drive"),
+                  text_in(item, "file"),
+                  difference->restored   ? "ok"
+                  : *difference->problem ? "failed"
+                                         : "",
+                  difference->problem);
         json_array_append_new(list, item);
     }
     if (comparison->options->json) {
         json_decref(table);
-        print_json(json_pack("{ss si si si so}", "drive", comparison->remote.name, "covered", (int)comparison->covered,
-                             "lacking", (int)comparison->lacking, "left_alone", (int)comparison->left_alone,
-                             "differences", list));
+        print_json(json_pack("{ss si si si so}", "drive", comparison->remote.name, "covered",
+                             (int)comparison->covered, "lacking", (int)comparison->lacking,
+                             "left_alone", (int)comparison->left_alone, "differences", list));
         return;
     }
     json_decref(list);
     table_print(table);
-    printf("%u parameters compared, %zu values differed; %u lacking in the drive", comparison->covered,
-           comparison->count, comparison->lacking);
+    printf("%u parameters compared, %zu values differed; %u lacking in the drive",
+           comparison->covered, comparison->count, comparison->lacking);
     if (comparison->left_alone)
         printf("; %u left alone as commands, bus settings or unlisted", comparison->left_alone);
     putchar('\n');
@@ -138,11 +148,14 @@ static int check_standstill(struct remote *remote)
 {
     uint16_t state = 0;
     if (!remote->has_control)
-        return complain(EXIT_NO, "the status word of drive %s is not known, so it may be running; give it a profile",
-                        remote->name);
+        return complain(
+            EXIT_NO,
+            "the status word of drive %s is not known, so it may be running; give it a profile",
+            remote->name);
     struct outcome outcome = remote_common(remote, COMMON_STATUS, &state);
     if (!outcome.status && state & COMMON_RUNNING)
-        return complain(EXIT_NO, "drive %s is running; stop its motor before a restore", remote->name);
+        return complain(EXIT_NO, "drive %s is running; stop its motor before a restore",
+                        remote->name);
     return remote_complain(remote, &outcome, "the status word");
 }
 
@@ -157,7 +170,8 @@ static int confirm(struct comparison *comparison)
     /* The daemon would not keep an idle connection for as long as a person may think. */
     link_close(comparison->remote.link);
     fflush(stdout);
-    fprintf(stderr, "Write these %zu values to drive %s? [y/N] ", comparison->count, comparison->remote.name);
+    fprintf(stderr, "Write these %zu values to drive %s? [y/N] ", comparison->count,
+            comparison->remote.name);
     bool agreed = fgets(answer, sizeof(answer), stdin) && (answer[0] == 'y' || answer[0] == 'Y');
     return agreed ? 0 : complain(EXIT_NO, "nothing was written");
 }
@@ -168,16 +182,22 @@ static int restore_one(struct remote *remote, struct difference *difference)
     int status = check_standstill(remote);
     if (status)
         return status;
-    struct outcome outcome = remote_write(remote, setting->number, setting->dataset, setting->value, difference->width);
+    struct outcome outcome =
+        remote_write(remote, setting->number, setting->dataset, setting->value, difference->width);
     if (!outcome.status)
         outcome = remote_read(remote, setting->number, setting->dataset);
     difference->restored = !outcome.status && holds(&outcome, setting->value);
     snprintf(difference->problem, sizeof(difference->problem), "%.95s",
-             outcome.status ? outcome.problem : difference->restored ? "" : "it reads back as another value");
-    return outcome.said || outcome.status == EXIT_UNREACHABLE ? remote_complain(remote, &outcome, "the restore ends here") : 0;
+             outcome.status         ? outcome.problem
+             : difference->restored ? ""
+                                    : "it reads back as another value");
+    return outcome.said || outcome.status == EXIT_UNREACHABLE
+               ? remote_complain(remote, &outcome, "the restore ends here")
+               : 0;
 }
 
-/* A value may be refused until a later one, such as its limit, is in place. So there are two passes. */
+/* A value may be refused until a later one, such as its limit, is in place. So there are two
+ * passes. */
 static int restore(struct comparison *comparison)
 {
     int status = comparison->count ? confirm(comparison) : 0;
@@ -194,7 +214,8 @@ static int restore(struct comparison *comparison)
     }
     report(comparison);
     if (restored < comparison->count)
-        return complain(status ? status : EXIT_NO, "only %zu of %zu values were restored", restored, comparison->count);
+        return complain(status ? status : EXIT_NO, "only %zu of %zu values were restored", restored,
+                        comparison->count);
     return 0;
 }
 

@@ -30,12 +30,14 @@ static int probe(struct remote *remote, const json_t *line, unsigned unit, json_
     snprintf(name, sizeof(name), "%s:%u", text_in(line, "name"), unit);
     remote->name = name;
     struct outcome outcome = remote_ask(remote, &request);
-    bool broken = outcome.said || outcome.failure == FAILURE_LINE_DOWN || outcome.failure == FAILURE_BUSY;
+    bool broken =
+        outcome.said || outcome.failure == FAILURE_LINE_DOWN || outcome.failure == FAILURE_BUSY;
     int status = broken ? remote_complain(remote, &outcome, "the scan ends here") : 0;
     remote->name = NULL;
     if (!outcome.status || outcome.from_drive)
-        json_array_append_new(found, json_pack("{si ss? ss}", "unit", (int)unit, "drive", name_at(line, unit),
-                                               "answer", outcome.status ? outcome.problem : "a value"));
+        json_array_append_new(found, json_pack("{si ss? ss}", "unit", (int)unit, "drive",
+                                               name_at(line, unit), "answer",
+                                               outcome.status ? outcome.problem : "a value"));
     return status;
 }
 
@@ -51,7 +53,9 @@ static void print_found(json_t *found, unsigned asked)
     }
     table_print(table);
     printf("%zu of %u units answered%s\n", json_array_size(found), asked,
-           json_array_size(found) ? "" : "; check wiring, baud rate and format, and see gatewayctl trace");
+           json_array_size(found)
+               ? ""
+               : "; check wiring, baud rate and format, and see gatewayctl trace");
 }
 
 static int scan(struct link *link, const json_t *line, const struct options *options, json_t *found)
@@ -63,13 +67,15 @@ static int scan(struct link *link, const json_t *line, const struct options *opt
     if (!units.count)
         units = (struct ranges){1, {{protocol->broadcasts, MIN(protocol->max_unit, MODBUS_LAST)}}};
     for (size_t i = 0; i < units.count; i++)
-        if (units.items[i].first < protocol_min_unit(protocol) || units.items[i].last > protocol->max_unit)
+        if (units.items[i].first < protocol_min_unit(protocol) ||
+            units.items[i].last > protocol->max_unit)
             return complain(EXIT_USAGE, "a %s line has units %u to %d", protocol->name,
                             protocol_min_unit(protocol), protocol->max_unit);
 
     struct remote remote = {.link = link,
-                            .terms = json_pack("{sb sb sI}", "exploring", true, "force", options->force,
-                                               "timeout_ms", (json_int_t)(options->timeout / MSEC(1)))};
+                            .terms =
+                                json_pack("{sb sb sI}", "exploring", true, "force", options->force,
+                                          "timeout_ms", (json_int_t)(options->timeout / MSEC(1)))};
     int status = 0;
     unsigned asked = 0;
     for (unsigned unit = 0; unit < UNITS && !status; unit++) {
@@ -91,7 +97,8 @@ int command_scan(struct link *link, const struct options *options)
 {
     json_t *line = NULL;
     json_t *found = json_array();
-    int status = link_ask(link, json_pack("{ss ss}", "command", "line", "name", options->words[0]), &line);
+    int status =
+        link_ask(link, json_pack("{ss ss}", "command", "line", "name", options->words[0]), &line);
     if (!status)
         status = scan(link, line, options, found);
     json_decref(found);

@@ -38,8 +38,9 @@ static void add_line(json_t *table, const json_t *line)
 {
     table_add(table, "%s\t%s\t%s\t%s%s\t%lld%%\t%lld\t%lld\t%lld\t%lld", text_in(line, "name"),
               text_in(line, "state"), text_in(line, "protocol"), text_in(line, "address"),
-              framing_in(line).text, number_in(line, "load_percent"), number_in(line, "queue_depth"),
-              number_in(line, "transmissions"), number_in(line, "timeouts"), number_in(line, "stray_bytes"));
+              framing_in(line).text, number_in(line, "load_percent"),
+              number_in(line, "queue_depth"), number_in(line, "transmissions"),
+              number_in(line, "timeouts"), number_in(line, "stray_bytes"));
 }
 
 static void add_drive(json_t *table, const json_t *drive)
@@ -47,11 +48,13 @@ static void add_drive(json_t *table, const json_t *drive)
     const json_t *times = json_object_get(drive, "reply_time");
     struct brief reply = {"-"};
     if (json_is_object(times))
-        snprintf(reply.text, sizeof(reply.text), "%.1f ms", (double)number_in(times, "mean_us") / 1000);
+        snprintf(reply.text, sizeof(reply.text), "%.1f ms",
+                 (double)number_in(times, "mean_us") / 1000);
     table_add(table, "%s\t%s\t%s\t%lld\t%s\t%lld\t%lld\t%s\t%s\t%s", text_in(drive, "name"),
               text_in(drive, "state"), text_in(drive, "line"), number_in(drive, "unit"),
               text_in(drive, "profile"), number_in(drive, "requests"), number_in(drive, "errors"),
-              reply.text, text_in(drive, "failsafe"), text_in(json_object_get(drive, "watch"), "controller"));
+              reply.text, text_in(drive, "failsafe"),
+              text_in(json_object_get(drive, "watch"), "controller"));
 }
 
 static void add_listener(json_t *table, const json_t *listener)
@@ -59,28 +62,33 @@ static void add_listener(json_t *table, const json_t *listener)
     table_add(table, "%s\t%s\t%s%s\t%s%s\t%lld\t%lld\t%lld\t%lld", text_in(listener, "name"),
               text_in(listener, "state"), text_in(listener, "protocol"),
               json_is_true(json_object_get(listener, "tls")) ? " with TLS" : "",
-              text_in(listener, "address"), framing_in(listener).text, number_in(listener, "clients"),
-              number_in(listener, "requests"), number_in(listener, "errors"), number_in(listener, "refused"));
+              text_in(listener, "address"), framing_in(listener).text,
+              number_in(listener, "clients"), number_in(listener, "requests"),
+              number_in(listener, "errors"), number_in(listener, "refused"));
 }
 
 static void add_client(json_t *table, const json_t *client)
 {
     table_add(table, "%s\t%lld\t%s\t%s\t%lld\t%lld\t%s\t%s", text_in(client, "address"),
-              number_in(client, "port"), text_in(client, "listener"), age_in(client, "connected_ms").text,
-              number_in(client, "requests"), number_in(client, "errors"),
-              age_in(client, "request_age_ms").text, text_in(client, "role"));
+              number_in(client, "port"), text_in(client, "listener"),
+              age_in(client, "connected_ms").text, number_in(client, "requests"),
+              number_in(client, "errors"), age_in(client, "request_age_ms").text,
+              text_in(client, "role"));
 }
 
 static const struct section {
     const char *key, *singular, *heading;
     void (*add)(json_t *table, const json_t *item);
 } SECTIONS[] = {
-    {"lines", "line", "LINE\tSTATE\tPROTOCOL\tPORT\tLOAD\tQUEUE\tSENT\tTIMEOUTS\tSTRAY BYTES", add_line},
+    {"lines", "line", "LINE\tSTATE\tPROTOCOL\tPORT\tLOAD\tQUEUE\tSENT\tTIMEOUTS\tSTRAY BYTES",
+     add_line},
     {"drives", "drive",
-     "DRIVE\tSTATE\tLINE\tUNIT\tPROFILE\tREQUESTS\tERRORS\tREPLY\tFAIL-SAFE\tCONTROLLER", add_drive},
-    {"listeners", "listen", "LISTENER\tSTATE\tPROTOCOL\tADDRESS\tCLIENTS\tREQUESTS\tERRORS\tREFUSED",
-     add_listener},
-    {"clients", "client", "CLIENT\tPORT\tLISTENER\tCONNECTED\tREQUESTS\tERRORS\tIDLE\tROLE", add_client},
+     "DRIVE\tSTATE\tLINE\tUNIT\tPROFILE\tREQUESTS\tERRORS\tREPLY\tFAIL-SAFE\tCONTROLLER",
+     add_drive},
+    {"listeners", "listen",
+     "LISTENER\tSTATE\tPROTOCOL\tADDRESS\tCLIENTS\tREQUESTS\tERRORS\tREFUSED", add_listener},
+    {"clients", "client", "CLIENT\tPORT\tLISTENER\tCONNECTED\tREQUESTS\tERRORS\tIDLE\tROLE",
+     add_client},
 };
 
 static void print_troubles(const struct section *section, const json_t *item)
@@ -91,9 +99,11 @@ static void print_troubles(const struct section *section, const json_t *item)
     if (*diagnosis || *text_in(item, "problem"))
         printf("  %s %s: %s%s\n", section->singular, name, diagnosis, text_in(item, "problem"));
     if (strcmp(failsafe, "tripped") == 0 || strcmp(failsafe, "stopping") == 0)
-        printf("  drive %s: the fail-safe has tripped%s; runs are refused until a client writes the "
-               "fault reset with run off\n",
-               name, strcmp(failsafe, "stopping") == 0 ? ", and the drive has not taken its stop" : "");
+        printf(
+            "  drive %s: the fail-safe has tripped%s; runs are refused until a client writes the "
+            "fault reset with run off\n",
+            name,
+            strcmp(failsafe, "stopping") == 0 ? ", and the drive has not taken its stop" : "");
 }
 
 static void print_section(const struct section *section, const json_t *items)

@@ -38,7 +38,8 @@ struct tracer {
 static const struct profile *profile_for(struct tracer *tracer, const json_t *drive)
 {
     for (size_t i = 0; i < tracer->profile_count; i++)
-        if (strcmp(tracer->profiles[i]->path ? tracer->profiles[i]->path : "", text_in(drive, "path")) == 0)
+        if (strcmp(tracer->profiles[i]->path ? tracer->profiles[i]->path : "",
+                   text_in(drive, "path")) == 0)
             return tracer->profiles[i];
     struct profile *profile = remote_load_profile(drive);
     if (profile && tracer->profile_count == PROFILES_KEPT)
@@ -66,10 +67,12 @@ static json_t *meaning_for(struct tracer *tracer, const struct kind *kind, const
         snprintf(who, sizeof(who), "%s", text_in(drive, "name"));
     else
         snprintf(who, sizeof(who), "unit %lld", number_in(drive, "unit"));
-    struct meaning_text meaning = meaning_of(profile, (enum byte_order)number_in(drive, "byte_order"),
-                                             &request, is_reply ? &reply : NULL);
-    json_t *text = json_sprintf("%s: %s%s", who, meaning.text,
-                                !is_reply && number_in(entry, "transmission") > 1 ? " (again)" : "");
+    struct meaning_text meaning =
+        meaning_of(profile, (enum byte_order)number_in(drive, "byte_order"), &request,
+                   is_reply ? &reply : NULL);
+    json_t *text =
+        json_sprintf("%s: %s%s", who, meaning.text,
+                     !is_reply && number_in(entry, "transmission") > 1 ? " (again)" : "");
     return text ? text : json_string(kind->meaning);
 }
 
@@ -81,9 +84,9 @@ static void print_frame(const struct kind *kind, const json_t *frame)
     strftime(clock, sizeof(clock), "%T", localtime_r(&seconds, &local));
     bool hidden = json_is_null(json_object_get(frame, "bytes"));
     const char *client = kind == KINDS ? text_in(frame, "client") : "";
-    printf("%s.%06lld %s %-32s  %s%s%s%s\n", clock, number_in(frame, "time_us") % SEC(1), kind->mark,
-           hidden ? "(hidden)" : text_in(frame, "bytes"), text_in(frame, "meaning"), *client ? "  [" : "",
-           client, *client ? "]" : "");
+    printf("%s.%06lld %s %-32s  %s%s%s%s\n", clock, number_in(frame, "time_us") % SEC(1),
+           kind->mark, hidden ? "(hidden)" : text_in(frame, "bytes"), text_in(frame, "meaning"),
+           *client ? "  [" : "", client, *client ? "]" : "");
 }
 
 /* False if the pcap file cannot be written. */
@@ -102,23 +105,29 @@ static bool show(struct tracer *tracer, json_t *entry)
     }
     uint8_t bytes[FRAME_MAX];
     size_t length = 0;
-    bool is_request = *kind->mark == '>' || strcmp(text_in(entry, "traffic"), "foreign_request") == 0;
-    return !tracer->pcap || !bytes_from_json(json_object_get(entry, "bytes"), bytes, sizeof(bytes), &length) ||
-           !length || pcap_add(tracer->pcap, tracer->protocol, number_in(entry, "time_us"), is_request, bytes, length);
+    bool is_request =
+        *kind->mark == '>' || strcmp(text_in(entry, "traffic"), "foreign_request") == 0;
+    return !tracer->pcap ||
+           !bytes_from_json(json_object_get(entry, "bytes"), bytes, sizeof(bytes), &length) ||
+           !length ||
+           pcap_add(tracer->pcap, tracer->protocol, number_in(entry, "time_us"), is_request, bytes,
+                    length);
 }
 
 static int follow(struct tracer *tracer, struct link *link)
 {
     const struct options *options = tracer->options;
     int status = 0;
-    for (uint32_t shown = 0; !status && !link_was_interrupted() && (!options->count || shown < options->count);) {
+    for (uint32_t shown = 0;
+         !status && !link_was_interrupted() && (!options->count || shown < options->count);) {
         json_t *entry = link_receive(link);
         if (!entry && !link_was_interrupted())
             status = complain(EXIT_UNREACHABLE, "gatewayd has closed the connection");
         else if (json_object_get(entry, "closed"))
             status = complain(EXIT_UNREACHABLE, "a reload has closed the line");
         else if (json_object_get(entry, "lost"))
-            printf(options->json ? "{\"lost\":%lld}\n" : "%lld frames were lost: this reader is too slow\n",
+            printf(options->json ? "{\"lost\":%lld}\n"
+                                 : "%lld frames were lost: this reader is too slow\n",
                    number_in(entry, "lost"));
         else if (entry && !show(tracer, entry))
             status = complain(EXIT_NO, "%s: %s", options->pcap, strerror(errno));
@@ -132,10 +141,13 @@ static int follow(struct tracer *tracer, struct link *link)
 int command_trace(struct link *link, const struct options *options)
 {
     json_t *line = NULL;
-    int status = link_ask(link, json_pack("{ss ss}", "command", "trace", "name", options->words[0]), &line);
-    struct tracer tracer = {.options = options, .protocol = protocol_named(text_in(line, "protocol"))};
+    int status =
+        link_ask(link, json_pack("{ss ss}", "command", "trace", "name", options->words[0]), &line);
+    struct tracer tracer = {.options = options,
+                            .protocol = protocol_named(text_in(line, "protocol"))};
     json_decref(line);
-    if (!status && options->pcap && (!(tracer.pcap = fopen(options->pcap, "we")) || !pcap_begin(tracer.pcap)))
+    if (!status && options->pcap &&
+        (!(tracer.pcap = fopen(options->pcap, "we")) || !pcap_begin(tracer.pcap)))
         status = complain(EXIT_USAGE, "%s: %s", options->pcap, strerror(errno));
     if (!status) {
         link_catch_signals();

@@ -1,6 +1,6 @@
 /* `read` and `write`: one parameter, in real units. */
-#include "codec/common.h"
 #include "config/value.h"
+#include "codec/common.h"
 #include "ctl/output.h"
 #include "ctl/remote.h"
 
@@ -28,13 +28,15 @@ static int open_target(struct target *target, struct link *link, const struct op
     const char *word = options->words[1];
     uint32_t number = 0;
     bool numeric = value_number(word, &number) && number <= UINT16_MAX;
-    target->parameter = numeric ? profile_parameter(profile, number) : profile_parameter_named(profile, word);
+    target->parameter =
+        numeric ? profile_parameter(profile, number) : profile_parameter_named(profile, word);
     if (profile->addressing == ADDRESSING_NONE && !profile->parameter_count)
-        return complain(EXIT_USAGE, "drive %s has no parameters; give it a profile in its [drive] section",
+        return complain(EXIT_USAGE,
+                        "drive %s has no parameters; give it a profile in its [drive] section",
                         options->words[0]);
     if (!numeric && !target->parameter)
-        return complain(EXIT_USAGE, "there is no parameter '%s'; give a number, or a name from %s", word,
-                        profile->path);
+        return complain(EXIT_USAGE, "there is no parameter '%s'; give a number, or a name from %s",
+                        word, profile->path);
     target->number = target->parameter ? target->parameter->number : (uint16_t)number;
     snprintf(target->label, sizeof(target->label), "%d%s%s", target->number,
              target->parameter ? " " : "", target->parameter ? target->parameter->name : "");
@@ -45,8 +47,9 @@ static json_t *describe(const struct target *target, const struct outcome *outco
 {
     const struct access *access = &outcome->reply.access;
     const struct parameter *parameter = target->parameter;
-    json_t *object = json_pack("{ss si ss? si}", "drive", target->remote.name, "number", target->number,
-                               "name", parameter ? parameter->name : NULL, "dataset", access->dataset);
+    json_t *object =
+        json_pack("{ss si ss? si}", "drive", target->remote.name, "number", target->number, "name",
+                  parameter ? parameter->name : NULL, "dataset", access->dataset);
     char text[ACCESS_DATA_MAX + 1];
     plain_text(access->data, access->size, text);
     int64_t value = remote_value(&target->remote, outcome);
@@ -65,7 +68,8 @@ static void show(const struct target *target, const struct outcome *outcome, boo
     if (json)
         print_json(json_incref(object));
     else if (outcome->reply.access.dataset)
-        printf("%s, dataset %d: %s\n", target->label, outcome->reply.access.dataset, text_in(object, "text"));
+        printf("%s, dataset %d: %s\n", target->label, outcome->reply.access.dataset,
+               text_in(object, "text"));
     else
         printf("%s: %s\n", target->label, text_in(object, "text"));
     json_decref(object);
@@ -75,7 +79,8 @@ static int read_target(struct target *target, const struct options *options)
 {
     struct remote *remote = &target->remote;
     struct outcome outcome = remote_read(remote, target->number, (uint8_t)MAX(options->dataset, 0));
-    bool each_set = outcome.reply.access.error == CAUSE_SETS_DIFFER && options->dataset < 0 && !options->json;
+    bool each_set =
+        outcome.reply.access.error == CAUSE_SETS_DIFFER && options->dataset < 0 && !options->json;
     if (!outcome.status)
         show(target, &outcome, options->json);
     for (uint8_t dataset = 1; each_set && dataset < DATASET_RAM; dataset++) {
@@ -102,14 +107,16 @@ static int hold(struct remote *remote)
 {
     struct pollfd keys = {.fd = isatty(STDIN_FILENO) ? STDIN_FILENO : -1, .events = POLLIN};
     fflush(stdout);
-    complain(0, "holding the motor of %s; %s stops it", remote->name, keys.fd < 0 ? "a signal" : "Enter or Ctrl-C");
+    complain(0, "holding the motor of %s; %s stops it", remote->name,
+             keys.fd < 0 ? "a signal" : "Enter or Ctrl-C");
     while (!link_was_interrupted() && poll(&keys, 1, HOLD_POLL_MS) == 0) {
         uint16_t state = 0;
         struct outcome outcome = remote_common(remote, COMMON_STATUS, &state);
         if (outcome.said)
             return outcome.status;
         if (state & (COMMON_FAULTED | COMMON_TRIPPED))
-            return complain(EXIT_NO, "drive %s has a fault or has tripped; see gatewayctl faults", remote->name);
+            return complain(EXIT_NO, "drive %s has a fault or has tripped; see gatewayctl faults",
+                            remote->name);
         progress("%s", outcome.status                ? "no answer"
                        : state & COMMON_AT_REFERENCE ? "running, at its reference"
                        : state & COMMON_RUNNING      ? "running"
@@ -136,7 +143,8 @@ static int prepare(struct target *target, const char *text, struct access *acces
     enum value_type type = parameter ? parameter->type : TYPE_UNKNOWN;
     if (type == TYPE_STRING) {
         if (!*text || strlen(text) > ACCESS_DATA_MAX)
-            return complain(EXIT_USAGE, "%s: a text has 1 to %d characters", target->label, ACCESS_DATA_MAX);
+            return complain(EXIT_USAGE, "%s: a text has 1 to %d characters", target->label,
+                            ACCESS_DATA_MAX);
         access->text = true;
         access->size = (uint8_t)strlen(text);
         memcpy(access->data, text, access->size);
@@ -165,9 +173,10 @@ static int prepare(struct target *target, const char *text, struct access *acces
 static int write_target(struct target *target, const struct options *options)
 {
     struct remote *remote = &target->remote;
-    struct message request = {
-        .form = FORM_ACCESS,
-        .access = {.write = true, .number = target->number, .dataset = (uint8_t)MAX(options->dataset, 0)}};
+    struct message request = {.form = FORM_ACCESS,
+                              .access = {.write = true,
+                                         .number = target->number,
+                                         .dataset = (uint8_t)MAX(options->dataset, 0)}};
     int status = prepare(target, options->words[2], &request.access);
     if (status)
         return status;

@@ -26,8 +26,10 @@ static const char HELP[] =
     "See gatewayd(8), gatewayd.conf(5) and gatewayctl(1).\n";
 
 static const struct option OPTIONS[] = {
-    {"config", required_argument, NULL, 'c'}, {"check", no_argument, NULL, 't'},
-    {"help", no_argument, NULL, 'h'},         {"version", no_argument, NULL, 'V'},
+    {"config", required_argument, NULL, 'c'},
+    {"check", no_argument, NULL, 't'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
     {0},
 };
 

@@ -34,17 +34,20 @@ struct service {
 struct summary service_summary(const struct config *config)
 {
     struct summary summary;
-    snprintf(summary.text, sizeof(summary.text), "listeners: %zu, lines: %zu, drives: %zu, routes: %zu",
-             config->listen_count, config->line_count, config->drive_count, config->route_count);
+    snprintf(summary.text, sizeof(summary.text),
+             "listeners: %zu, lines: %zu, drives: %zu, routes: %zu", config->listen_count,
+             config->line_count, config->drive_count, config->route_count);
     return summary;
 }
 
 static void log_mistakes(const struct mistakes *mistakes)
 {
     for (size_t i = 0; i < mistakes->count; i++)
-        log_at(mistakes->items[i].warning ? LEVEL_WARNING : LEVEL_ERROR, "%s", mistakes->items[i].text);
+        log_at(mistakes->items[i].warning ? LEVEL_WARNING : LEVEL_ERROR, "%s",
+               mistakes->items[i].text);
     if (mistakes->dropped)
-        log_error("and %zu more; gatewayd --check lists them as they are mended", mistakes->dropped);
+        log_error("and %zu more; gatewayd --check lists them as they are mended",
+                  mistakes->dropped);
 }
 
 static bool same_text(const char *one, const char *other)
@@ -96,7 +99,8 @@ static bool reload(void *context, struct mistakes *mistakes)
         mistakes_add(mistakes, service->path, 0,
                      "control_socket cannot change in a reload, since the state file lies beside "
                      "it; restart the gateway");
-    bool done = config && !mistakes->errors && plant_accepts(service->gateway.plant, config, mistakes) &&
+    bool done = config && !mistakes->errors &&
+                plant_accepts(service->gateway.plant, config, mistakes) &&
                 apply(service, former, config, mistakes);
     log_mistakes(mistakes);
     if (done)
@@ -162,7 +166,8 @@ static bool open_control_socket(struct service *service, const struct config *co
     service->control = control_socket_new(service->loop, path, &service->gateway, reload, service);
     if (service->control)
         return true;
-    const char *problem = errno == EADDRINUSE ? "another gatewayd is running there" : strerror(errno);
+    const char *problem =
+        errno == EADDRINUSE ? "another gatewayd is running there" : strerror(errno);
     if (config->control_socket_stated)
         mistakes_add(mistakes, config->path, 0, "control_socket = %s: %s", path, problem);
     else

@@ -36,10 +36,14 @@ static const struct entry {
     enum value_type type;
     enum signal_id signal;
 } ENTRIES[] = {
-    {NUMBER_CONTROL, TYPE_U16, SIGNAL_CONTROL}, {NUMBER_STATUS, TYPE_U16, SIGNAL_STATUS},
-    {484, TYPE_I32, SIGNAL_REFERENCE},          {210, TYPE_I32, SIGNAL_FREQUENCY},
-    {240, TYPE_I32, SIGNAL_SPEED},              {211, TYPE_U16, SIGNAL_CURRENT},
-    {NUMBER_FAULT, TYPE_U16, SIGNAL_FAULT},     {PARAMETER_CAUSE, TYPE_U16, SIGNALS},
+    {NUMBER_CONTROL, TYPE_U16, SIGNAL_CONTROL},
+    {NUMBER_STATUS, TYPE_U16, SIGNAL_STATUS},
+    {484, TYPE_I32, SIGNAL_REFERENCE},
+    {210, TYPE_I32, SIGNAL_FREQUENCY},
+    {240, TYPE_I32, SIGNAL_SPEED},
+    {211, TYPE_U16, SIGNAL_CURRENT},
+    {NUMBER_FAULT, TYPE_U16, SIGNAL_FAULT},
+    {PARAMETER_CAUSE, TYPE_U16, SIGNALS},
 };
 
 static const struct entry *entry_for(uint16_t number)
@@ -115,9 +119,9 @@ static uint16_t state_of(const struct task *task)
 static uint32_t status_of(const struct task *task)
 {
     static const uint16_t BITS[FLAGS] = {
-        [FLAG_READY] = STATUS_VOLTAGE,     [FLAG_RUNNING] = STATUS_VOLTAGE,
-        [FLAG_INHIBITED] = STATUS_VOLTAGE, [FLAG_FAULT] = STATUS_VOLTAGE,
-        [FLAG_WARNING] = STATUS_WARNING,   [FLAG_AT_REFERENCE] = STATUS_TARGET_REACHED,
+        [FLAG_READY] = STATUS_VOLTAGE,      [FLAG_RUNNING] = STATUS_VOLTAGE,
+        [FLAG_INHIBITED] = STATUS_VOLTAGE,  [FLAG_FAULT] = STATUS_VOLTAGE,
+        [FLAG_WARNING] = STATUS_WARNING,    [FLAG_AT_REFERENCE] = STATUS_TARGET_REACHED,
         [FLAG_BUS_CONTROL] = STATUS_REMOTE,
     };
     uint32_t status = state_of(task);
@@ -148,7 +152,8 @@ static void on_read(struct task *task)
         value = control_of(task);
     else if (entry->signal == SIGNAL_STATUS)
         value = status_of(task);
-    else if (!signals_value(task, entry->signal, &value) && !(tripped && entry->signal == SIGNAL_FAULT))
+    else if (!signals_value(task, entry->signal, &value) &&
+             !(tripped && entry->signal == SIGNAL_FAULT))
         task->error = error_with_cause(CAUSE_UNKNOWN_PARAMETER);
     if (!type_holds(entry->type, value))
         task->error = error_with_cause(CAUSE_OTHER);
@@ -171,9 +176,10 @@ static void write_entry(struct task *task, const struct entry *entry, uint32_t v
     const struct drive *drive = task->drive;
     uint16_t former = 0;
     /* Repeating "shut down" must not turn the coast that it began into a ramp. */
-    bool coasting = steering_recall(task, drive->word.bits, &former) && former == value &&
-                    (drive->word.bits & ~(task->setup.control->keep | task->setup.control->reverse)) ==
-                        task->setup.control->words[ACTION_COAST];
+    bool coasting =
+        steering_recall(task, drive->word.bits, &former) && former == value &&
+        (drive->word.bits & ~(task->setup.control->keep | task->setup.control->reverse)) ==
+            task->setup.control->words[ACTION_COAST];
     bool running = coasting || control_meaning(task->setup.control, drive->word.bits) == MEANS_RUN;
     task->steering.has_command = entry->signal == SIGNAL_CONTROL;
     task->steering.command = (uint16_t)value;

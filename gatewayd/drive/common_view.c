@@ -3,14 +3,15 @@
 #include "drive/task.h"
 
 static const enum signal_id SIGNAL_AT[COMMON_END] = {
-    [COMMON_COMMAND] = SIGNAL_CONTROL,     [COMMON_REFERENCE] = SIGNAL_REFERENCE,
-    [COMMON_STATUS] = SIGNAL_STATUS,       [COMMON_FREQUENCY] = SIGNAL_FREQUENCY,
-    [COMMON_SPEED] = SIGNAL_SPEED,         [COMMON_CURRENT] = SIGNAL_CURRENT,
-    [COMMON_DC_LINK] = SIGNAL_DC_LINK,     [COMMON_FAULT] = SIGNAL_FAULT,
+    [COMMON_COMMAND] = SIGNAL_CONTROL, [COMMON_REFERENCE] = SIGNAL_REFERENCE,
+    [COMMON_STATUS] = SIGNAL_STATUS,   [COMMON_FREQUENCY] = SIGNAL_FREQUENCY,
+    [COMMON_SPEED] = SIGNAL_SPEED,     [COMMON_CURRENT] = SIGNAL_CURRENT,
+    [COMMON_DC_LINK] = SIGNAL_DC_LINK, [COMMON_FAULT] = SIGNAL_FAULT,
 };
 
-static const uint16_t COMMANDS[ACTIONS] = {
-    [ACTION_RUN] = COMMON_RUN, [ACTION_COAST] = COMMON_COAST, [ACTION_QUICK_STOP] = COMMON_QUICK_STOP};
+static const uint16_t COMMANDS[ACTIONS] = {[ACTION_RUN] = COMMON_RUN,
+                                           [ACTION_COAST] = COMMON_COAST,
+                                           [ACTION_QUICK_STOP] = COMMON_QUICK_STOP};
 
 /* On VABus each register is the 16-bit parameter of that number. */
 static struct pdu request_of(const struct task *task)
@@ -117,7 +118,8 @@ static enum action action_of(uint16_t command)
 
 bool common_view_stops(const struct access *access)
 {
-    return access->number == COMMON_COMMAND && action_of((uint16_t)access_value(access)) != ACTION_RUN;
+    return access->number == COMMON_COMMAND &&
+           action_of((uint16_t)access_value(access)) != ACTION_RUN;
 }
 
 static void write_registers(struct task *task, struct span span, const uint8_t *values)
@@ -155,8 +157,8 @@ void common_view_serve(struct task *task)
     if (cause != CAUSE_NONE)
         refuse(task, EXCEPTION_ADDRESS, cause);
     else if (function != FUNCTION_READ_HOLDING && function != FUNCTION_READ_INPUT_REGISTERS &&
-        function != FUNCTION_WRITE_REGISTER && function != FUNCTION_WRITE_REGISTERS &&
-        function != FUNCTION_READ_WRITE)
+             function != FUNCTION_WRITE_REGISTER && function != FUNCTION_WRITE_REGISTERS &&
+             function != FUNCTION_READ_WRITE)
         refuse(task, EXCEPTION_FUNCTION, CAUSE_OTHER);
     else if (!lies_within(facts.written, COMMON_COMMAND, COMMON_REFERENCE) ||
              (!lies_within(facts.read, COMMON_COMMAND, COMMON_REFERENCE) &&

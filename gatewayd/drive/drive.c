@@ -49,8 +49,7 @@ void drive_configure(struct drive *drive, struct drive_config setup)
     }
     if (!setup.control)
         drive->failsafe.state = FAILSAFE_IDLE;
-    if (former->full_scale != setup.full_scale ||
-        former->zero_scale != setup.zero_scale)
+    if (former->full_scale != setup.full_scale || former->zero_scale != setup.zero_scale)
         drive->memory.has_reference = false;
 
     drive->setup = setup;

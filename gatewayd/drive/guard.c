@@ -131,7 +131,8 @@ enum failure guard_announce(struct task *task, const struct message *message)
         job->rank = job->unasked && each->own_stops > 1 ? RANK_HIGH : RANK_URGENT;
     }
     usec_t watchdog = task->order.rules.watchdog;
-    task->run_expires = task->order.arrived + (watchdog ? MIN(watchdog, RUN_WAIT_MAX) : RUN_WAIT_MAX);
+    task->run_expires =
+        task->order.arrived + (watchdog ? MIN(watchdog, RUN_WAIT_MAX) : RUN_WAIT_MAX);
     job->expires = task->runs ? task->run_expires : NEVER;
     return FAILURE_NONE;
 }
@@ -143,8 +144,8 @@ static void arm(struct task *task, struct drive *drive)
                           .on_loss = task->order.rules.on_loss};
     memcpy(watch.fed_on, task->fed_on, sizeof(watch.fed_on));
     if (drive->failsafe.state == FAILSAFE_IDLE)
-        drive->presumed = drive != task->drive && !drive->setup.name &&
-                          drive->station->replied_at == LONG_AGO;
+        drive->presumed =
+            drive != task->drive && !drive->setup.name && drive->station->replied_at == LONG_AGO;
     task->ran = true;
     watch_run(drive, &watch, task->order.arrived);
 }

@@ -145,8 +145,9 @@ struct message native_word_write(const struct drive_config *setup, uint16_t word
 {
     uint16_t number = setup->profile->signals[SIGNAL_CONTROL].parameter->number;
     if (!has_datasets(setup))
-        return native_write(
-            setup, (uint16_t)profile_address(setup->profile, (struct place){number, 0, 2}), word, 1);
+        return native_write(setup,
+                            (uint16_t)profile_address(setup->profile, (struct place){number, 0, 2}),
+                            word, 1);
     /* No manual promises that dataset 0 of the control word is not stored. */
     struct access access = {.write = true, .dataset = DATASET_RAM, .number = number};
     access_set_value(&access, word, 2);

@@ -194,7 +194,8 @@ static uint16_t locate(struct task *task)
     const struct parameter *parameter = listed(task);
     enum value_type type = parameter ? parameter->type : TYPE_UNKNOWN;
     uint8_t own_width = MAX(type_width(type), 2);
-    struct place place = {access->number, access->dataset, access->write ? access->size : own_width};
+    struct place place = {access->number, access->dataset,
+                          access->write ? access->size : own_width};
     bool by_channel = is_behind_channel(task);
     int32_t address = by_channel ? task->setup.channel_value : profile_address(profile, place);
     if (!by_channel &&
@@ -233,9 +234,9 @@ static void access_registers(struct task *task)
     /* The job is ranked as a read or a write, whatever the channel was last set to. */
     guard_announce_plain(task, task->parameter.access.write);
     transfer(task,
-             is_protected
-                 ? native_write(setup, (uint16_t)setup->profile->password_address, setup->password, 2)
-                 : channel_selection(task),
+             is_protected ? native_write(setup, (uint16_t)setup->profile->password_address,
+                                         setup->password, 2)
+                          : channel_selection(task),
              TRANSFER_OWN, on_prepared);
 }
 

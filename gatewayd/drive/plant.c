@@ -62,8 +62,8 @@ static struct drive *find_or_make(struct plant *plant, const struct line_config 
     if (behind && rank_of(behind->station) == rank_of(address))
         return behind;
 
-    struct drive *drive = drive_new(plant, branch->line, setup_for(plant->config, line, address),
-                                    address->broadcast);
+    struct drive *drive =
+        drive_new(plant, branch->line, setup_for(plant->config, line, address), address->broadcast);
     if (drive && behind)
         TAILQ_INSERT_BEFORE(behind, drive, link);
     else if (drive)
@@ -82,8 +82,7 @@ struct drive *plant_broadcast(struct plant *plant, const struct line_config *lin
     return find_or_make(plant, line, &(struct station){.broadcast = true});
 }
 
-const struct line_config *branch_successor(const struct branch *branch,
-                                          const struct config *config)
+const struct line_config *branch_successor(const struct branch *branch, const struct config *config)
 {
     const struct line_config *namesake = config_line(config, line_config(branch->line)->name);
     if (namesake && line_can_keep(branch->line, namesake))

@@ -25,7 +25,7 @@ struct plant {
 
 /* The line of `config` on which this one carries on, or NULL. */
 const struct line_config *branch_successor(const struct branch *branch,
-                                          const struct config *config);
+                                           const struct config *config);
 
 /* The records of the drives that are not idle. NULL without memory. */
 json_t *plant_records(const struct plant *plant);

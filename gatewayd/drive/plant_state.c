@@ -39,9 +39,10 @@ json_t *plant_records(const struct plant *plant)
         if (drive->failsafe.state == FAILSAFE_IDLE)
             continue;
         struct text port = port_of(setup->line);
-        const struct state_record record = {
-            setup->line->name,     port.text,        setup->unit,     setup->node,
-            drive->failsafe.state, drive->failsafe.watch, drive->word.bits, drive->presumed};
+        const struct state_record record = {setup->line->name,     port.text,
+                                            setup->unit,           setup->node,
+                                            drive->failsafe.state, drive->failsafe.watch,
+                                            drive->word.bits,      drive->presumed};
         if (json_array_append_new(records, state_record_to_json(&record)) < 0) {
             json_decref(records);
             return NULL;

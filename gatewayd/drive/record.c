@@ -72,9 +72,9 @@ static bool record_value(struct task *task, struct place place, uint32_t wire, b
     uint32_t bits = 0;
     if (parameter && type_width(parameter->type) == place.width && !task->job.cached &&
         parameter_from_wire(parameter, wire, &bits))
-        see(task->drive,
-            (struct seen_value){now, bits, place.number,
-                                parameter->datasets == 1 ? 0 : place.dataset % DATASET_RAM, written});
+        see(task->drive, (struct seen_value){
+                             now, bits, place.number,
+                             parameter->datasets == 1 ? 0 : place.dataset % DATASET_RAM, written});
     if (!written || !is_stored(task, place))
         return false;
     usec_t interval = wear_note(&task->drive->wear, place.number, now);
@@ -120,7 +120,8 @@ static bool record_values(struct task *task)
     if (facts.bits || function == FUNCTION_MASK_WRITE)
         return false;
     if (function == FUNCTION_READ_HOLDING || function == FUNCTION_READ_WRITE)
-        record_registers(task, facts.read, native_reply_values(&reply->pdu, facts.read.count), false);
+        record_registers(task, facts.read, native_reply_values(&reply->pdu, facts.read.count),
+                         false);
     return record_registers(task, facts.written, request->pdu.bytes + facts.values_at, true);
 }
 
@@ -130,7 +131,8 @@ static void log_write(struct task *task)
     struct error error = task->error;
     char refusal[96];
     snprintf(refusal, sizeof(refusal), "refused, %s",
-             error.has_cause ? access_cause_text(error.cause) : pdu_exception_text(error.exception));
+             error.has_cause ? access_cause_text(error.cause)
+                             : pdu_exception_text(error.exception));
     bool unknown = error.failure != FAILURE_DRIVE || error.cause == CAUSE_UNREACHABLE;
     const char *outcome = unknown ? "unknown" : refusal;
     if (error.failure == FAILURE_NONE)

@@ -66,7 +66,8 @@ void serve_result(struct task *task)
                                                    : *request);
     } else if (request->form == FORM_PDU && !access_is_number(result)) {
         refuse(task, CAUSE_TYPE);
-    } else if (request->form == FORM_PDU && result->size != access_from_pdu(&request->pdu, &asked)) {
+    } else if (request->form == FORM_PDU &&
+               result->size != access_from_pdu(&request->pdu, &asked)) {
         refuse(task, CAUSE_WIDTH);
     } else {
         if (access_is_number(result))
@@ -104,7 +105,8 @@ static void serve_access(struct task *task, struct access access)
     bool emulated = viewed && !is_agile(&task->setup);
     if ((viewed || has_datasets(&task->setup)) && serve_kept_cause(task, &access, emulated))
         return;
-    uint16_t cause = emulated ? CAUSE_NONE : datasets_apply(&task->setup, &task->order.rules, &access);
+    uint16_t cause =
+        emulated ? CAUSE_NONE : datasets_apply(&task->setup, &task->order.rules, &access);
     if (viewed && !agile_view_width(access.number))
         cause = CAUSE_UNKNOWN_PARAMETER;
     task->parameter.access = access;

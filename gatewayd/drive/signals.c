@@ -21,7 +21,8 @@ static struct span span_of(const struct task *task, enum signal_id id)
     struct place place = {parameter->number, 0, type_width(parameter->type)};
     int32_t address =
         has_datasets(&task->setup) ? NO_ADDRESS : profile_address(task->setup.profile, place);
-    return address == NO_ADDRESS ? (struct span){0} : (struct span){(uint16_t)address, place.width / 2};
+    return address == NO_ADDRESS ? (struct span){0}
+                                 : (struct span){(uint16_t)address, place.width / 2};
 }
 
 static void take(struct task *task, enum signal_id id, uint32_t bits)
@@ -48,7 +49,8 @@ static void on_parameter(struct task *task)
 {
     const struct access *result = &task->parameter.access;
     enum signal_id id = (enum signal_id)__builtin_ctz(task->signals.reading);
-    if (task->error.failure == FAILURE_NONE && result->size != type_width(parameter_of(task, id)->type))
+    if (task->error.failure == FAILURE_NONE &&
+        result->size != type_width(parameter_of(task, id)->type))
         task->error = error_with_cause(CAUSE_OTHER);
     if (task->error.failure == FAILURE_NONE)
         take(task, id, access_value(result));
@@ -65,9 +67,9 @@ static void on_span(struct task *task)
         struct span span = span_of(task, id);
         size_t at = 2 * (size_t)(span.address - whole.address);
         uint32_t bits = 0;
-        if (values && parameter_from_wire(parameter_of(task, id),
-                                          native_registers(&task->setup, values + at, span.count),
-                                          &bits))
+        if (values &&
+            parameter_from_wire(parameter_of(task, id),
+                                native_registers(&task->setup, values + at, span.count), &bits))
             take(task, id, bits);
         else
             task->error = error_with_cause(CAUSE_OTHER);
@@ -82,7 +84,8 @@ static void gather(struct task *task, enum signal_id first)
     struct span whole = span_of(task, first);
     task->signals.reading = SIGNAL_BIT(first);
     for (enum signal_id id = first + 1; whole.count && id < SIGNALS; id++) {
-        struct span span = task->signals.pending & SIGNAL_BIT(id) ? span_of(task, id) : (struct span){0};
+        struct span span =
+            task->signals.pending & SIGNAL_BIT(id) ? span_of(task, id) : (struct span){0};
         int start = MIN(whole.address, span.address);
         int end = MAX(whole.address + whole.count, span.address + span.count);
         for (size_t i = 0; span.count && i < spans->count; i++) {
@@ -112,8 +115,9 @@ static void read_next(struct task *task)
     struct span inputs = task->setup.profile->faults.fault_inputs;
     if (!task->signals.pending) {
         if (task->signals.from_inputs && signals_flag(task, FLAG_FAULT))
-            transfer(task, pdu_message(pdu_read(FUNCTION_READ_INPUTS, inputs.address, inputs.count)),
-                     0, on_fault_inputs);
+            transfer(task,
+                     pdu_message(pdu_read(FUNCTION_READ_INPUTS, inputs.address, inputs.count)), 0,
+                     on_fault_inputs);
         else
             task->signals.next(task);
         return;

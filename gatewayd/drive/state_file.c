@@ -18,13 +18,12 @@ enum {
 json_t *state_record_to_json(const struct state_record *record)
 {
     const struct watch *watch = &record->watch;
-    return json_pack("{ss ss si si ss ss ss sI ss si sb}", "line", record->line, "port",
-                     record->port, "unit", record->unit, "sys", record->node, "state",
-                     FAILSAFE_STATE_NAMES[record->state], "controller",
-                     ip_numeric(&watch->controller).text, "fed_on", watch->fed_on, "watchdog_ms",
-                     (json_int_t)(watch->watchdog / MSEC(1)), "on_loss",
-                     ON_LOSS_NAMES[watch->on_loss], "word", record->word, "presumed",
-                     record->presumed);
+    return json_pack(
+        "{ss ss si si ss ss ss sI ss si sb}", "line", record->line, "port", record->port, "unit",
+        record->unit, "sys", record->node, "state", FAILSAFE_STATE_NAMES[record->state],
+        "controller", ip_numeric(&watch->controller).text, "fed_on", watch->fed_on, "watchdog_ms",
+        (json_int_t)(watch->watchdog / MSEC(1)), "on_loss", ON_LOSS_NAMES[watch->on_loss], "word",
+        record->word, "presumed", record->presumed);
 }
 
 static unsigned index_of(const char *const *names, unsigned count, const char *name)
@@ -66,7 +65,8 @@ bool state_record_from_json(json_t *object, struct state_record *record)
            ip_parse(controller, &record->watch.controller);
 }
 
-/* Without fsync(), which would wait: the file is for a restart of the daemon, not of the machine. */
+/* Without fsync(), which would wait: the file is for a restart of the daemon, not of the machine.
+ */
 bool state_file_write(const char *path, json_t *records)
 {
     char fresh[PATH_MAX];

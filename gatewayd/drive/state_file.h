@@ -1,4 +1,5 @@
-/* The armed and tripped drives, in a file that outlives the daemon. docs/fail-safe.md has its form. */
+/* The armed and tripped drives, in a file that outlives the daemon. docs/fail-safe.md has its form.
+ */
 #pragma once
 
 #include "drive/failsafe.h"

@@ -195,7 +195,8 @@ void steer(struct task *task, next_fn *next)
         return;
     }
     struct message command = native_word_write(&task->setup, command_word(task));
-    enum failure refusal = task->steering.has_command ? guard_announce(task, &command) : FAILURE_NONE;
+    enum failure refusal =
+        task->steering.has_command ? guard_announce(task, &command) : FAILURE_NONE;
     if (refusal != FAILURE_NONE) {
         task->error = error_of(refusal);
         finish(task);

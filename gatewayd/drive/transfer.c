@@ -42,7 +42,8 @@ static struct step step_for(const struct task *task, const struct message *reque
                 pdu_write_registers(get_be16(bytes + 1), 1, (uint16_t[]){get_be16(bytes + 3)});
     }
     step.once |= task->job.unasked || native_reads_cause(setup, request);
-    step.shareable &= !task->job.writes && !task->job.exploring && !native_is_stateful(setup, request);
+    step.shareable &=
+        !task->job.writes && !task->job.exploring && !native_is_stateful(setup, request);
     return step;
 }
 
@@ -180,7 +181,8 @@ static void remember_selection(struct task *task)
         return;
     for (struct drive *each = NULL; (each = plant_next_reached(task->drive, each));) {
         struct selection own = selection_written(&each->setup, &task->transfer.request);
-        struct client_state *state = own.known ? clients_get(&each->clients, &task->order.client) : NULL;
+        struct client_state *state =
+            own.known ? clients_get(&each->clients, &task->order.client) : NULL;
         if (state)
             selection_merge(&state->selection, &own);
         else if (own.known)
@@ -235,8 +237,8 @@ static void on_aligned(struct job *job, enum failure failure, const struct messa
     note_step(task, failure, reply);
     uint32_t index = 0;
     uint8_t width = 0;
-    bool was_read = reply && !job->step.turn_only &&
-                    !selection_written(&task->setup, &job->step.request).known;
+    bool was_read =
+        reply && !job->step.turn_only && !selection_written(&task->setup, &job->step.request).known;
     if (was_read && native_reply_number(reply, &index, &width)) {
         unsigned selector = selection_write_index(task->setup.profile, ram_group(task));
         selection_set(&task->drive->selection, selector, (uint16_t)index);

@@ -26,8 +26,8 @@ static void log_trip(const struct drive *drive, enum trip trip, usec_t now)
     struct ip_text controller = ip_text(&failsafe->watch.controller);
     char reason[160];
     if (trip == TRIP_CONTROLLER_SILENT)
-        snprintf(reason, sizeof(reason), "controller %s has been silent for %.2f s", controller.text,
-                 in_seconds(now - failsafe->heard_at));
+        snprintf(reason, sizeof(reason), "controller %s has been silent for %.2f s",
+                 controller.text, in_seconds(now - failsafe->heard_at));
     else if (trip == TRIP_DRIVE_SILENT)
         snprintf(reason, sizeof(reason), "the drive has not answered controller %s for %.2f s",
                  controller.text, in_seconds(now - failsafe->unanswered_since));

@@ -51,8 +51,9 @@ static void describe_pdu(const struct pdu *pdu, struct pdu_facts facts, struct d
     size_t count = masks ? 2 : span.count;
     size_t used = 0;
     for (size_t i = 0; i < MIN(count, VALUES_SHOWN); i++)
-        used += (size_t)snprintf(out->value + used, sizeof(out->value) - used, "%s%d", i ? " " : "",
-                                 facts.bits ? values[i / 8] >> i % 8 & 1 : get_be16(values + 2 * i));
+        used +=
+            (size_t)snprintf(out->value + used, sizeof(out->value) - used, "%s%d", i ? " " : "",
+                             facts.bits ? values[i / 8] >> i % 8 & 1 : get_be16(values + 2 * i));
     if (count > VALUES_SHOWN)
         snprintf(out->value + used, sizeof(out->value) - used, " and %zu more",
                  count - VALUES_SHOWN);

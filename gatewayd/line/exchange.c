@@ -150,7 +150,8 @@ static bool scan(struct exchange *exchange, bool ended, struct finding *finding)
                                                         exchange->buffer + exchange->start,
                                                         exchange->length, ended, &finding->reply);
     finding->envelope = seen.envelope;
-    if (seen.sight == SIGHT_WANTED && config->protocol->framed && has_leftovers(exchange, seen.length))
+    if (seen.sight == SIGHT_WANTED && config->protocol->framed &&
+        has_leftovers(exchange, seen.length))
         seen.sight = SIGHT_BROKEN;
     if (seen.sight == SIGHT_WANTED)
         return take_reply(exchange, seen.length, finding);

@@ -239,7 +239,8 @@ struct choice queue_choose(const struct queue *queue, usec_t now)
 /* The arrival of the first write that reaches the job's drive. The reads behind it must see it. */
 static uint64_t first_write_for(const struct queue *queue, const struct job *reader)
 {
-    const struct job *job = reader->station->writers || queue->broadcasts ? TAILQ_FIRST(&queue->jobs) : NULL;
+    const struct job *job =
+        reader->station->writers || queue->broadcasts ? TAILQ_FIRST(&queue->jobs) : NULL;
     while (job && !(job->writes && reach_one_drive(job, reader)))
         job = TAILQ_NEXT(job, link);
     return job ? job->arrival : UINT64_MAX;

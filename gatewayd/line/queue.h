@@ -10,8 +10,8 @@ enum {
 
 /* Bounded by its users: a connection has one job at a time, and a drive one stop of its own. */
 struct queue {
-    struct jobs jobs;   /* in the order of arrival */
-    struct jobs ending; /* whose owners have yet to be told */
+    struct jobs jobs;                          /* in the order of arrival */
+    struct jobs ending;                        /* whose owners have yet to be told */
     LIST_HEAD(reads, job) reads[READ_BUCKETS]; /* by a hash, so that merging needs no long walk */
     uint64_t arrivals;
     size_t length;

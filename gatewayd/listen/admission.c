@@ -81,9 +81,11 @@ struct door_events admission_events(struct listener *listener)
 static bool is_welcome(const struct listener *listener, struct client *client)
 {
     const struct listen_config *config = listener->facts.config;
-    return client->protocol == config->protocol && client->secured == (listener->tls.context != NULL) &&
+    return client->protocol == config->protocol &&
+           client->secured == (listener->tls.context != NULL) &&
            ip_blocks_contain(&config->allow, &client->facts.ip) &&
-           (!client->secured || listener->tls.module->still_trusts(listener->tls.context, client->stream));
+           (!client->secured ||
+            listener->tls.module->still_trusts(listener->tls.context, client->stream));
 }
 
 static void close_unless(struct listener *listener,
@@ -102,7 +104,8 @@ static void close_unless(struct listener *listener,
 void admission_review(struct listener *listener)
 {
     close_unless(listener, is_welcome);
-    while (listener->facts.client_count > listener->facts.config->max_clients && make_room(listener))
+    while (listener->facts.client_count > listener->facts.config->max_clients &&
+           make_room(listener))
         continue;
 }
 

@@ -151,7 +151,8 @@ static void on_event(struct bufferevent *stream, short what, void *context)
     if (what & BEV_EVENT_CONNECTED) {
         client->greeting = false;
         timer_set(client->timer, NEVER);
-        client->facts.role = tls_role(client->listener->tls, stream, client->role) ? client->role : NULL;
+        client->facts.role =
+            tls_role(client->listener->tls, stream, client->role) ? client->role : NULL;
     } else if (client->greeting) {
         refuse_handshake(client, client->listener->tls.module->problem(stream));
     } else if (what & BEV_EVENT_EOF && what & BEV_EVENT_READING) {
@@ -177,9 +178,10 @@ void client_start(struct listener *listener, int fd, const struct sockaddr *peer
 {
     struct client *client = calloc(1, sizeof(*client));
     if (client && (client->timer = timer_new(listener->loop, on_timer, client)))
-        client->stream = listener->tls.context
-                             ? listener->tls.module->accept(listener->tls.context, listener->loop, fd)
-                             : bufferevent_socket_new(listener->loop, fd, BEV_OPT_CLOSE_ON_FREE);
+        client->stream =
+            listener->tls.context
+                ? listener->tls.module->accept(listener->tls.context, listener->loop, fd)
+                : bufferevent_socket_new(listener->loop, fd, BEV_OPT_CLOSE_ON_FREE);
     if (!client || !client->stream) {
         close(fd);
         timer_free(client ? client->timer : NULL);

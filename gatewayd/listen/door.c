@@ -59,9 +59,9 @@ struct door *door_adopt(struct event_base *loop, int fd)
     set_option(fd, SOL_SOCKET, SO_RCVBUF, SOCKET_BUFFER);
     evutil_make_socket_nonblocking(fd);
     if (door && (door->pause = timer_new(loop, on_pause_over, door)))
-        door->acceptor =
-            evconnlistener_new(loop, on_accept, door,
-                               LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_DISABLED, 0, fd);
+        door->acceptor = evconnlistener_new(
+            loop, on_accept, door, LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_DISABLED,
+            0, fd);
     if (door && door->acceptor) {
         evconnlistener_set_error_cb(door->acceptor, on_error);
         return door;

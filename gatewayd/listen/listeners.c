@@ -50,7 +50,8 @@ static bool has_listener(const struct arrangement *arrangement, const struct lis
 
 static bool is_passed(const struct listeners *listeners, const struct share *share)
 {
-    return share->door && activation_door(&listeners->activation, share->listener->name) == share->door;
+    return share->door &&
+           activation_door(&listeners->activation, share->listener->name) == share->door;
 }
 
 /* Frees what `ended` has and `kept` has not, and empties `ended`. */
@@ -129,7 +130,8 @@ bool listeners_prepare(struct listeners *listeners, const struct config *config,
     struct arrangement *next = &listeners->next;
     next->config = config_hold(config);
     for (; next->count < config->listen_count; next->count++)
-        prepare_share(listeners, &config->listens[next->count], &next->shares[next->count], mistakes);
+        prepare_share(listeners, &config->listens[next->count], &next->shares[next->count],
+                      mistakes);
     if (mistakes->errors != errors)
         listeners_abandon(listeners);
     return mistakes->errors == errors;

@@ -43,7 +43,8 @@ static usec_t stalled_at(const struct master *master)
 
 static void schedule(struct master *master)
 {
-    usec_t reply_at = master->reply_length ? master->heard_at + config_of(master)->serial.gap : NEVER;
+    usec_t reply_at =
+        master->reply_length ? master->heard_at + config_of(master)->serial.gap : NEVER;
     timer_set(master->timer, master->length ? stalled_at(master) : reply_at);
 }
 
@@ -61,8 +62,8 @@ static void on_answer(void *context, const struct answer *answer)
     struct master *master = context;
     on_broadcast_done(master, answer);
     if (answer->reply.pdu.length)
-        master->reply_length =
-            config_of(master)->protocol->put_reply(&master->envelope, &answer->reply, master->reply);
+        master->reply_length = config_of(master)->protocol->put_reply(
+            &master->envelope, &answer->reply, master->reply);
     schedule(master);
 }
 
@@ -86,8 +87,9 @@ static void submit(struct master *master, const struct envelope *envelope,
     master->envelope = *envelope;
 
     bool broadcast = envelope->unit == 0;
-    struct request *request =
-        broadcast ? &master->broadcasts[master->next_broadcast++ % BROADCASTS_MAX] : &master->request;
+    struct request *request = broadcast
+                                  ? &master->broadcasts[master->next_broadcast++ % BROADCASTS_MAX]
+                                  : &master->request;
     route_cancel(request);
     *request = (struct request){.message = *message,
                                 .origin = origin,
@@ -100,8 +102,8 @@ static void scan(struct master *master, bool ended)
 {
     while (master->length) {
         struct message message;
-        struct sighting seen =
-            config_of(master)->protocol->scan_request(master->input, master->length, ended, &message);
+        struct sighting seen = config_of(master)->protocol->scan_request(
+            master->input, master->length, ended, &message);
         if (seen.sight == SIGHT_INCOMPLETE)
             return;
         master->length -= seen.length;

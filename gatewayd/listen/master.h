@@ -1,4 +1,5 @@
-/* A serial master, on a bus that it shares with other devices. The gateway is one of its servers. */
+/* A serial master, on a bus that it shares with other devices. The gateway is one of its servers.
+ */
 #pragma once
 
 #include "listen/listener.h"

@@ -23,9 +23,10 @@ struct tls tls_open(const struct config *config, const struct listen_config *lis
     struct tls_refusal refusal;
     struct tls tls = {load_module(&problem), NULL};
     if (!tls.module)
-        mistakes_add(mistakes, config->path, listen->line, "listen %s: cannot load TLS: %s", listen->name,
-                     problem ? problem : "out of memory");
-    else if (!(tls.context = tls.module->context_new(listen->certificate, listen->key, listen->client_ca, &refusal)))
+        mistakes_add(mistakes, config->path, listen->line, "listen %s: cannot load TLS: %s",
+                     listen->name, problem ? problem : "out of memory");
+    else if (!(tls.context = tls.module->context_new(listen->certificate, listen->key,
+                                                     listen->client_ca, &refusal)))
         mistakes_add(mistakes, config->path, listen->line,
                      "listen %s: %s = %s: %s; it must be a PEM file without a passphrase that the "
                      "service may read",

@@ -51,8 +51,8 @@ static struct error denial(uint8_t exception)
 static struct error check_pdu(const struct route_config *route, const struct profile *profile,
                               const struct pdu *request)
 {
-    bool as_agile = route->rules.view == VIEW_AGILE ||
-                    (route->rules.view == VIEW_NATIVE && profile->addressing == ADDRESSING_DATASETS);
+    bool as_agile = route->rules.view == VIEW_AGILE || (route->rules.view == VIEW_NATIVE &&
+                                                        profile->addressing == ADDRESSING_DATASETS);
     struct pdu_facts facts = pdu_examine(request, as_agile || profile->long_functions);
     uint8_t function = request->bytes[0];
     if (function == 0 || function & PDU_EXCEPTION_BIT)

@@ -15,8 +15,8 @@ enum {
 struct agile {
     struct model model;
     struct agile_store store;
-    bool awake;        /* it has left "switch on disabled" */
-    bool held_back;    /* after a fault or a quick stop, until the run command is taken away */
+    bool awake;     /* it has left "switch on disabled" */
+    bool held_back; /* after a fault or a quick stop, until the run command is taken away */
     uint16_t cause;
     bool refuses_writes; /* after a NAK, until the cause is read */
     struct access block;
@@ -50,7 +50,8 @@ static int32_t reference_of(struct agile *agile)
 {
     int32_t source = *value_of(agile, 434);
     int32_t limit = *value_of(agile, 419);
-    int32_t sum = (source & 1 ? *value_of(agile, 480) : 0) + (source & 2 ? *value_of(agile, 484) : 0);
+    int32_t sum =
+        (source & 1 ? *value_of(agile, 480) : 0) + (source & 2 ? *value_of(agile, 484) : 0);
     return MAX(-limit, MIN(sum, limit));
 }
 

@@ -7,10 +7,22 @@ enum {
     SETS = 4
 };
 
-#define ACTUAL(number, width) {number, width, 1, 1, 0, 0, 0, false}
-#define SETTING(number, width, sets, min, max, initial) {number, width, sets, min, max, initial, 0, false}
-#define VOLATILE(number, width, min, max) {number, width, 1, min, max, 0, 0, true}
-#define INDEXED(number, entries, write_index) {number, 2, entries, INT16_MIN, INT16_MAX, 0, write_index, false}
+#define ACTUAL(number, width)                                                                      \
+    {                                                                                              \
+        number, width, 1, 1, 0, 0, 0, false                                                        \
+    }
+#define SETTING(number, width, sets, min, max, initial)                                            \
+    {                                                                                              \
+        number, width, sets, min, max, initial, 0, false                                           \
+    }
+#define VOLATILE(number, width, min, max)                                                          \
+    {                                                                                              \
+        number, width, 1, min, max, 0, 0, true                                                     \
+    }
+#define INDEXED(number, entries, write_index)                                                      \
+    {                                                                                              \
+        number, 2, entries, INT16_MIN, INT16_MAX, 0, write_index, false                            \
+    }
 
 static const struct row {
     uint16_t number;
@@ -21,8 +33,18 @@ static const struct row {
     uint16_t write_index; /* the read index follows it */
     bool is_volatile;
 } ROWS[] = {
-    ACTUAL(210, 4), ACTUAL(211, 2), ACTUAL(213, 2), ACTUAL(228, 4), ACTUAL(240, 4), ACTUAL(249, 2),
-    ACTUAL(260, 2), ACTUAL(270, 2), ACTUAL(274, 2), ACTUAL(282, 4), ACTUAL(283, 4), ACTUAL(411, 2),
+    ACTUAL(210, 4),
+    ACTUAL(211, 2),
+    ACTUAL(213, 2),
+    ACTUAL(228, 4),
+    ACTUAL(240, 4),
+    ACTUAL(249, 2),
+    ACTUAL(260, 2),
+    ACTUAL(270, 2),
+    ACTUAL(274, 2),
+    ACTUAL(282, 4),
+    ACTUAL(283, 4),
+    ACTUAL(411, 2),
     SETTING(372, 2, SETS, 96, 60000, 1390),
     SETTING(373, 2, SETS, 1, 24, 2),
     SETTING(375, 4, SETS, 1000, 99999, 5000),
@@ -43,16 +65,28 @@ static const struct row {
     SETTING(637, 2, SETS, 0, 1000, 10),
     SETTING(638, 2, SETS, 0, 2000, 10),
     SETTING(900, 2, 1, -1, 63, -1),
-    SETTING(1250, 2, 1, 0, 33, 1), SETTING(1251, 2, 1, 0, 33, 1), INDEXED(1252, 16, 1250),
-    SETTING(1341, 2, 1, 0, 65, 1), SETTING(1342, 2, 1, 0, 65, 1), INDEXED(1343, 32, 1341),
-    INDEXED(1344, 32, 1341), INDEXED(1345, 32, 1341), INDEXED(1346, 32, 1341),
-    INDEXED(1347, 32, 1341), INDEXED(1348, 32, 1341), INDEXED(1349, 32, 1341),
-    INDEXED(1350, 32, 1341), INDEXED(1351, 32, 1341),
-    SETTING(1420, 2, 1, 0, 33, 1), SETTING(1421, 2, 1, 0, 33, 1), INDEXED(1422, 16, 1420),
+    SETTING(1250, 2, 1, 0, 33, 1),
+    SETTING(1251, 2, 1, 0, 33, 1),
+    INDEXED(1252, 16, 1250),
+    SETTING(1341, 2, 1, 0, 65, 1),
+    SETTING(1342, 2, 1, 0, 65, 1),
+    INDEXED(1343, 32, 1341),
+    INDEXED(1344, 32, 1341),
+    INDEXED(1345, 32, 1341),
+    INDEXED(1346, 32, 1341),
+    INDEXED(1347, 32, 1341),
+    INDEXED(1348, 32, 1341),
+    INDEXED(1349, 32, 1341),
+    INDEXED(1350, 32, 1341),
+    INDEXED(1351, 32, 1341),
+    SETTING(1420, 2, 1, 0, 33, 1),
+    SETTING(1421, 2, 1, 0, 33, 1),
+    INDEXED(1422, 16, 1420),
     SETTING(1432, 2, SETS, 0, 255, 0),
     SETTING(1439, 2, 1, 0, 60000, 0),
     /* In no manual and no profile: for trying how a client deals with an unknown width. */
-    SETTING(1590, 2, 1, 0, UINT16_MAX, 1590), SETTING(1591, 4, SETS, -999999, 999999, -159100),
+    SETTING(1590, 2, 1, 0, UINT16_MAX, 1590),
+    SETTING(1591, 4, SETS, -999999, 999999, -159100),
 };
 
 _Static_assert(COUNT_OF(ROWS) <= AGILE_ROWS_MAX, "the store holds every row");

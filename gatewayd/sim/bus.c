@@ -8,10 +8,12 @@
 
 #define ADAPTER_PAUSE MSEC(16)
 
-const char *const MISHAP_NAMES[MISHAPS] = {"drop", "corrupt", "cut", "late", "noise", "pause", "foreign"};
+const char *const MISHAP_NAMES[MISHAPS] = {"drop",  "corrupt", "cut",    "late",
+                                           "noise", "pause",   "foreign"};
 
 static const struct family *const FAMILIES[] = {
-    &FAMILY_AGILE, &FAMILY_VACON, &FAMILY_VONSCH, &FAMILY_IC7, &FAMILY_IC7_PROFIDRIVE, &FAMILY_GENERIC,
+    &FAMILY_AGILE, &FAMILY_VACON,          &FAMILY_VONSCH,
+    &FAMILY_IC7,   &FAMILY_IC7_PROFIDRIVE, &FAMILY_GENERIC,
 };
 
 struct unit *bus_unit(struct bus *bus, unsigned address, unsigned node)
@@ -44,7 +46,8 @@ const char *bus_add(struct bus *bus, const char *units)
         if (strcasecmp(FAMILIES[i]->name, name + 1) == 0)
             family = FAMILIES[i];
     if (!family)
-        return "expected UNITS=FAMILY, with agile, vacon100, vonsch, ic7, ic7-profidrive or generic";
+        return "expected UNITS=FAMILY, with agile, vacon100, vonsch, ic7, ic7-profidrive or "
+               "generic";
     if (bus->protocol->form == FORM_ACCESS && !family->access)
         return "only an agile speaks VABus";
 
@@ -110,7 +113,8 @@ static size_t disturb(struct bus *bus, const struct envelope *envelope, const st
                       struct burst bursts[BURSTS_MAX])
 {
     struct burst *first = &bursts[0];
-    struct envelope other = {(uint8_t)(envelope->unit % 30 + 1), 0, (uint16_t)~envelope->transaction};
+    struct envelope other = {(uint8_t)(envelope->unit % 30 + 1), 0,
+                             (uint16_t)~envelope->transaction};
     bursts[1] = *first;
     switch (draw_mishap(bus)) {
     case MISHAP_DROP:
@@ -145,7 +149,8 @@ static size_t disturb(struct bus *bus, const struct envelope *envelope, const st
     }
 }
 
-static struct message ask(struct bus *bus, struct unit *unit, const struct message *request, usec_t now)
+static struct message ask(struct bus *bus, struct unit *unit, const struct message *request,
+                          usec_t now)
 {
     model_advance(unit->model, now);
     return model_serve(unit->model, request, bus->protocol->serial);

@@ -25,15 +25,16 @@ static void print_state(struct bus *bus)
         struct model *model = unit->model;
         model_advance(model, clock_now());
         json_array_append_new(
-            units, json_pack("{si si ss sb sb sf si si sI sI}", "unit", unit->address, "node", unit->node,
-                             "family", model->family->name, "powered", !unit->off, "running",
-                             motor_is_on(&model->motor), "hz", model->motor.hz, "control",
-                             model->control, "fault", model->fault, "requests",
-                             (json_int_t)model->requests, "stored_writes", (json_int_t)model->stored_writes));
+            units,
+            json_pack("{si si ss sb sb sf si si sI sI}", "unit", unit->address, "node", unit->node,
+                      "family", model->family->name, "powered", !unit->off, "running",
+                      motor_is_on(&model->motor), "hz", model->motor.hz, "control", model->control,
+                      "fault", model->fault, "requests", (json_int_t)model->requests,
+                      "stored_writes", (json_int_t)model->stored_writes));
     }
-    json_t *state = json_pack("{sI sI sI so}", "requests", (json_int_t)bus->requests, "early_requests",
-                              (json_int_t)bus->early_requests, "mishaps", (json_int_t)bus->mishaps,
-                              "units", units);
+    json_t *state = json_pack("{sI sI sI so}", "requests", (json_int_t)bus->requests,
+                              "early_requests", (json_int_t)bus->early_requests, "mishaps",
+                              (json_int_t)bus->mishaps, "units", units);
     json_dumpf(state, stdout, JSON_COMPACT | JSON_REAL_PRECISION(8));
     json_decref(state);
     putchar('\n');
@@ -54,7 +55,8 @@ static const char *print_registers(struct bus *bus, const char *unit_text, const
     memcpy(copy, unit->model, unit->model->family->size);
     model_advance(copy, clock_now());
     uint16_t count = (uint16_t)(span.items[0].last - span.items[0].first + 1);
-    struct message request = {FORM_PDU, {pdu_read(FUNCTION_READ_HOLDING, span.items[0].first, count)}};
+    struct message request = {FORM_PDU,
+                              {pdu_read(FUNCTION_READ_HOLDING, span.items[0].first, count)}};
     struct pdu reply = model_serve(copy, &request, false).pdu;
     free(copy);
     if (pdu_exception_code(&reply))
@@ -65,7 +67,8 @@ static const char *print_registers(struct bus *bus, const char *unit_text, const
     return NULL;
 }
 
-static const char *command_unit(struct bus *bus, const char *verb, const char *address, const char *code)
+static const char *command_unit(struct bus *bus, const char *verb, const char *address,
+                                const char *code)
 {
     uint32_t number = 0;
     uint32_t value = 1;
@@ -140,12 +143,15 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
 struct console *console_new(struct plug *plug)
 {
     struct stat status;
-    bool is_stream = fstat(STDIN_FILENO, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
-    struct console *console = is_stream || isatty(STDIN_FILENO) ? calloc(1, sizeof(*console)) : NULL;
+    bool is_stream =
+        fstat(STDIN_FILENO, &status) == 0 && (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode));
+    struct console *console =
+        is_stream || isatty(STDIN_FILENO) ? calloc(1, sizeof(*console)) : NULL;
     if (!console)
         return NULL;
     console->plug = plug;
-    console->readable = event_new(plug->loop, STDIN_FILENO, EV_READ | EV_PERSIST, on_readable, console);
+    console->readable =
+        event_new(plug->loop, STDIN_FILENO, EV_READ | EV_PERSIST, on_readable, console);
     if (console->readable && event_add(console->readable, NULL) == 0)
         return console;
     console_free(console);

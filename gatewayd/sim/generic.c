@@ -21,7 +21,8 @@ static uint8_t load(struct model *model, uint8_t function, struct span span, uin
     return 0;
 }
 
-static uint8_t store(struct model *model, uint8_t function, struct span span, const uint16_t *values)
+static uint8_t store(struct model *model, uint8_t function, struct span span,
+                     const uint16_t *values)
 {
     struct generic *device = CONTAINER_OF(model, struct generic, model);
     for (unsigned i = 0, at = span.address; i < span.count; i++, at++) {

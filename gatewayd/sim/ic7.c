@@ -36,7 +36,7 @@ static const struct row {
     bool is_float;
     double initial, max; /* read-only if `max` is 0 */
 } ROWS[] = {
-    {1722, 3030, true, 50, 590}, {9000, 20, true, 0, 0},     {2950, 22, true, 31.5, 0},
+    {1722, 3030, true, 50, 590},  {9000, 20, true, 0, 0},      {2950, 22, true, 31.5, 0},
     {400, 1500, true, 7.38, 999}, {2500, 1000, false, 0, 100},
 };
 
@@ -86,7 +86,10 @@ static uint16_t think_ic_speed(struct ic7 *ic7, double reference_hz)
     else if (!wanted || ic7->held_back)
         motor_command(motor, MODE_STOP, 0);
     else
-        motor_command(motor, MODE_RUN, control & JOG ? JOG_HZ : control & NO_HOLD ? reference_hz : motor->hz);
+        motor_command(motor, MODE_RUN,
+                      control & JOG       ? JOG_HZ
+                      : control & NO_HOLD ? reference_hz
+                                          : motor->hz);
     return (uint16_t)(0x003 | (control & NO_COAST ? 0x004 : 0) | (model->fault ? 0x008 : 0) |
                       (model->warning ? 0x080 : 0) | (motor_is_at_target(motor) ? 0x100 : 0) |
                       (motor_is_on(motor) ? 0x800 : 0));
@@ -97,7 +100,8 @@ static void think(struct model *model)
     struct ic7 *ic7 = ic7_of(model);
     bool obeys = ic7->fixed[AT_CONTROL] & VALID && !model->options->factory;
     double max_hz = float_value(ic7->values[MAX_SPEED]);
-    double reference_hz = max_hz * fmax(0, fmin((int16_t)ic7->fixed[AT_REFERENCE] / (double)FULL, 1));
+    double reference_hz =
+        max_hz * fmax(0, fmin((int16_t)ic7->fixed[AT_REFERENCE] / (double)FULL, 1));
     if (obeys)
         model_take_control(model, ic7->fixed[AT_CONTROL], RESET);
     if (model->family == &FAMILY_IC7) {
@@ -162,11 +166,13 @@ static uint8_t store_coils(struct ic7 *ic7, struct span span, const uint16_t *va
     if (span.address < 16 || span.address + span.count > 32)
         return EXCEPTION_ADDRESS;
     for (unsigned i = 0, bit = span.address - 16U; i < span.count; i++, bit++)
-        ic7->fixed[AT_REFERENCE] = (uint16_t)((ic7->fixed[AT_REFERENCE] & ~(1U << bit)) | (unsigned)values[i] << bit);
+        ic7->fixed[AT_REFERENCE] =
+            (uint16_t)((ic7->fixed[AT_REFERENCE] & ~(1U << bit)) | (unsigned)values[i] << bit);
     return 0;
 }
 
-static uint8_t store(struct model *model, uint8_t function, struct span span, const uint16_t *values)
+static uint8_t store(struct model *model, uint8_t function, struct span span,
+                     const uint16_t *values)
 {
     struct ic7 *ic7 = ic7_of(model);
     if (function == FUNCTION_WRITE_COIL || function == FUNCTION_WRITE_COILS)
@@ -201,18 +207,19 @@ static bool identify(struct model *model, const struct pdu *request, struct pdu 
                                    "\1\3iC7"
                                    "\2\0031.0";
     (void)model;
-    if (request->bytes[0] != FUNCTION_ENCAPSULATED || request->length != 4 || request->bytes[1] != 0x0E)
+    if (request->bytes[0] != FUNCTION_ENCAPSULATED || request->length != 4 ||
+        request->bytes[1] != 0x0E)
         return false;
     reply->length = sizeof(IDENTITY) - 1;
     memcpy(reply->bytes, IDENTITY, reply->length);
     return true;
 }
 
-#define IC7_FAMILY(family_name) \
-    { \
-        .name = (family_name), .size = sizeof(struct ic7), .timeout_fault = 1, \
-        .functions = (const uint8_t[]){1, 3, 4, 5, 6, 15, 16, 23, 0}, .install = install, \
-        .power_up = power_up, .think = think, .load = load, .store = store, .serve = identify, \
+#define IC7_FAMILY(family_name)                                                                    \
+    {                                                                                              \
+        .name = (family_name), .size = sizeof(struct ic7), .timeout_fault = 1,                     \
+        .functions = (const uint8_t[]){1, 3, 4, 5, 6, 15, 16, 23, 0}, .install = install,          \
+        .power_up = power_up, .think = think, .load = load, .store = store, .serve = identify,     \
     }
 
 const struct family FAMILY_IC7 = IC7_FAMILY("ic7");

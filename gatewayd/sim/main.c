@@ -33,7 +33,8 @@ static const char HELP[] =
     "  --timeout DURATION     a running drive faults after this much silence; off\n"
     "  --factory              the makers' settings, with which the drives ignore the bus\n"
     "  --password TEXT        protects the settings of a vonsch\n"
-    "  --mishap KIND=PERCENT  what befalls replies: drop, corrupt, cut, late, noise, pause, foreign\n"
+    "  --mishap KIND=PERCENT  what befalls replies: drop, corrupt, cut, late, noise, pause, "
+    "foreign\n"
     "  --late-by DURATION     when a late reply comes; 750ms\n"
     "  --echo                 hands each request back, as some adapters do\n"
     "  --seed N               for the mishaps\n"
@@ -45,14 +46,22 @@ static const char HELP[] =
     "Example: gatewaysim --pty /tmp/hall 1-2=agile 3=vacon100 --mishap drop=5\n";
 
 static const struct option OPTIONS[] = {
-    {"pty", required_argument, NULL, 'p'},      {"listen", required_argument, NULL, 'l'},
-    {"protocol", required_argument, NULL, 'P'}, {"baud", required_argument, NULL, 'b'},
-    {"format", required_argument, NULL, 'f'},   {"think", required_argument, NULL, 't'},
-    {"ramp", required_argument, NULL, 'r'},     {"timeout", required_argument, NULL, 'T'},
-    {"factory", no_argument, NULL, 'F'},        {"password", required_argument, NULL, 'w'},
-    {"mishap", required_argument, NULL, 'm'},   {"late-by", required_argument, NULL, 'L'},
-    {"echo", no_argument, NULL, 'e'},           {"seed", required_argument, NULL, 's'},
-    {"help", no_argument, NULL, 'h'},           {"version", no_argument, NULL, 'V'},
+    {"pty", required_argument, NULL, 'p'},
+    {"listen", required_argument, NULL, 'l'},
+    {"protocol", required_argument, NULL, 'P'},
+    {"baud", required_argument, NULL, 'b'},
+    {"format", required_argument, NULL, 'f'},
+    {"think", required_argument, NULL, 't'},
+    {"ramp", required_argument, NULL, 'r'},
+    {"timeout", required_argument, NULL, 'T'},
+    {"factory", no_argument, NULL, 'F'},
+    {"password", required_argument, NULL, 'w'},
+    {"mishap", required_argument, NULL, 'm'},
+    {"late-by", required_argument, NULL, 'L'},
+    {"echo", no_argument, NULL, 'e'},
+    {"seed", required_argument, NULL, 's'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
     {0},
 };
 
@@ -71,7 +80,8 @@ static const char *take_option(struct plug *plug, int option, const char *text)
         return NULL;
     case 'l':
         plug->endpoint.text = text;
-        return address_endpoint(text, 0, &plug->endpoint) ? NULL : "expected such as 127.0.0.1:1502";
+        return address_endpoint(text, 0, &plug->endpoint) ? NULL
+                                                          : "expected such as 127.0.0.1:1502";
     case 'P':
         return (bus->protocol = protocol_named(text)) ? NULL : "no such protocol";
     case 'b':
@@ -126,7 +136,8 @@ static int take_arguments(struct plug *plug, int argc, char **argv)
     if (!plug->link == !plug->endpoint.text || bus->protocol->serial != (plug->link != NULL))
         return refuse("no line", "give --pty for a serial protocol, or --listen for one on TCP");
     bus->serial.device = plug->link;
-    bus->serial.data_bits = bus->serial.data_bits ? bus->serial.data_bits : bus->protocol->data_bits;
+    bus->serial.data_bits =
+        bus->serial.data_bits ? bus->serial.data_bits : bus->protocol->data_bits;
     bus->serial.gap = plug->link ? serial_t35(&bus->serial) : 0;
     bus->options.ethernet = !plug->link;
     for (int i = optind; i < argc; i++)

@@ -40,7 +40,8 @@ struct family {
     void (*faulted)(struct model *model);  /* optional: `fault` has been set */
 
     uint8_t (*load)(struct model *model, uint8_t function, struct span span, uint16_t *values);
-    uint8_t (*store)(struct model *model, uint8_t function, struct span span, const uint16_t *values);
+    uint8_t (*store)(struct model *model, uint8_t function, struct span span,
+                     const uint16_t *values);
     /* Optional: takes a request before `functions` is looked at, and returns true if it has. */
     bool (*serve)(struct model *model, const struct pdu *request, struct pdu *reply);
     /* Only for a family that speaks VABus. Turns the request into its reply. */

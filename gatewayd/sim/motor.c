@@ -10,7 +10,8 @@ static const double AMPS_PER_HZ = 0.05;
 
 void motor_advance(struct motor *motor, usec_t now)
 {
-    double step = motor->ramp ? RATED_HZ * (double)(now - motor->at) / (double)motor->ramp : INFINITY;
+    double step =
+        motor->ramp ? RATED_HZ * (double)(now - motor->at) / (double)motor->ramp : INFINITY;
     double distance = motor->target_hz - motor->hz;
     if (motor->mode == MODE_QUICK_STOP)
         step *= QUICK_FACTOR;

@@ -39,7 +39,8 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     attach(context, fd);
 }
 
-/* Only a link that leads to a pseudo-terminal, or nowhere, is taken for one that was left behind. */
+/* Only a link that leads to a pseudo-terminal, or nowhere, is taken for one that was left behind.
+ */
 static bool make_link(const char *terminal, const char *link)
 {
     char target[sizeof("/dev/pts/")] = "";
@@ -77,10 +78,11 @@ bool plug_in(struct plug *plug)
     if (!plug->in && plug->link)
         plug->in = open_terminal(plug);
     else if (!plug->in)
-        plug->in = (plug->acceptor = evconnlistener_new_bind(
-                        plug->loop, on_accept, plug,
-                        LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE, PLUG_WIRES_MAX,
-                        (struct sockaddr *)&plug->endpoint.address, (int)plug->endpoint.length));
+        plug->in =
+            (plug->acceptor = evconnlistener_new_bind(
+                 plug->loop, on_accept, plug,
+                 LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE, PLUG_WIRES_MAX,
+                 (struct sockaddr *)&plug->endpoint.address, (int)plug->endpoint.length));
     return plug->in;
 }
 

@@ -23,7 +23,10 @@ void profidrive_think(struct profidrive *machine, struct model *model, double re
         motor_command(motor, MODE_QUICK_STOP, 0);
     } else if (machine->released && control & ON && control & OPERATION) {
         double target = control & SETPOINT ? reference_hz : 0;
-        motor_command(motor, MODE_RUN, !(control & RAMP) ? 0 : control & UNFROZEN ? target : motor->hz);
+        motor_command(motor, MODE_RUN,
+                      !(control & RAMP)    ? 0
+                      : control & UNFROZEN ? target
+                                           : motor->hz);
     } else {
         machine->released |= !(control & ON);
         motor_command(motor, MODE_STOP, 0);

@@ -33,13 +33,14 @@ enum {
     QUICK_STOP = 0x1000,
 };
 
-/* Made up below 2000: 101 and 102 limit the frequency, 103 does nothing, 172 is the control place. */
+/* Made up below 2000: 101 and 102 limit the frequency, 103 does nothing, 172 is the control place.
+ */
 static const struct setting {
     uint16_t id, initial, max;
 } SETTINGS[] = {
-    {101, 0, 32000}, {102, 5000, 32000}, {103, 50, 30000}, {172, 1, 1},      {2311, 0, 1},
-    {2312, 0, 1},    {2320, 1, 247},     {2321, 10, 65535}, {2374, 0, 1},     {2378, 6, 12},
-    {2379, 0, 2},    {2380, 3, 3},
+    {101, 0, 32000}, {102, 5000, 32000}, {103, 50, 30000}, {172, 1, 1},
+    {2311, 0, 1},    {2312, 0, 1},       {2320, 1, 247},   {2321, 10, 65535},
+    {2374, 0, 1},    {2378, 6, 12},      {2379, 0, 2},     {2380, 3, 3},
 };
 
 enum {
@@ -77,16 +78,21 @@ static void think(struct model *model)
     struct vacon *vacon = vacon_of(model);
     uint16_t control = vacon->data_in[0];
     model_take_control(model, control, RESET);
-    bool wanted = control & (START | JOG) && (vacon->settings[CONTROL_PLACE] || control & FORCE_BUS);
+    bool wanted =
+        control & (START | JOG) && (vacon->settings[CONTROL_PLACE] || control & FORCE_BUS);
     double share = control & ZERO_REFERENCE ? 0 : MIN(vacon->data_in[2], 10000) / 10000.0;
-    double hz = (vacon->settings[MIN_HZ] + share * (vacon->settings[MAX_HZ] - vacon->settings[MIN_HZ])) / 100;
+    double hz =
+        (vacon->settings[MIN_HZ] + share * (vacon->settings[MAX_HZ] - vacon->settings[MIN_HZ])) /
+        100;
     vacon->held_back = model->fault || (vacon->held_back && wanted);
     if (control & QUICK_STOP)
         motor_command(&model->motor, MODE_QUICK_STOP, 0);
     else if (wanted && !vacon->held_back)
-        motor_command(&model->motor, MODE_RUN, (control & JOG ? JOG_HZ : hz) * (control & REVERSE ? -1 : 1));
+        motor_command(&model->motor, MODE_RUN,
+                      (control & JOG ? JOG_HZ : hz) * (control & REVERSE ? -1 : 1));
     else
-        motor_command(&model->motor, control & COAST && !(control & RAMP) ? MODE_OFF : MODE_STOP, 0);
+        motor_command(&model->motor, control & COAST && !(control & RAMP) ? MODE_OFF : MODE_STOP,
+                      0);
 }
 
 static void faulted(struct model *model)
@@ -117,8 +123,12 @@ static uint16_t *setting_of(struct vacon *vacon, unsigned id)
 static long read_id(struct vacon *vacon, unsigned id)
 {
     const struct motor *motor = &vacon->model.motor;
-    const double actual[] = {100 * motor->hz, motor_rpm(motor), 100 * motor_amps(motor),
-                             5 * motor->hz,   10 * motor->hz,   80 * motor->hz,
+    const double actual[] = {100 * motor->hz,
+                             motor_rpm(motor),
+                             100 * motor_amps(motor),
+                             5 * motor->hz,
+                             10 * motor->hz,
+                             80 * motor->hz,
                              560};
     if (id >= 1 && id <= COUNT_OF(actual))
         return labs(lround(actual[id - 1]));
@@ -133,7 +143,8 @@ static long read_data_out(struct vacon *vacon, unsigned index)
     if (index <= 1)
         return index ? 0 : status_of(&vacon->model);
     if (index == 2)
-        return lround(10000 * fmax(100 * fabs(vacon->model.motor.hz) - vacon->settings[MIN_HZ], 0) / span);
+        return lround(10000 * fmax(100 * fabs(vacon->model.motor.hz) - vacon->settings[MIN_HZ], 0) /
+                      span);
     return read_id(vacon, index == DATA_SIZE - 1 ? 37 : index - 2);
 }
 
@@ -214,7 +225,8 @@ static uint8_t write_register(struct vacon *vacon, unsigned number, uint16_t val
     return 0;
 }
 
-static uint8_t store(struct model *model, uint8_t function, struct span span, const uint16_t *values)
+static uint8_t store(struct model *model, uint8_t function, struct span span,
+                     const uint16_t *values)
 {
     struct vacon *vacon = vacon_of(model);
     bool coils = function == FUNCTION_WRITE_COIL || function == FUNCTION_WRITE_COILS;
@@ -223,7 +235,8 @@ static uint8_t store(struct model *model, uint8_t function, struct span span, co
         return model->options->ethernet ? EXCEPTION_ADDRESS : EXCEPTION_FUNCTION;
     for (unsigned i = 0, at = span.address; i < span.count && !exception; i++, at++) {
         if (coils)
-            vacon->data_in[0] = (uint16_t)((vacon->data_in[0] & ~(1U << at)) | (unsigned)values[i] << at);
+            vacon->data_in[0] =
+                (uint16_t)((vacon->data_in[0] & ~(1U << at)) | (unsigned)values[i] << at);
         else
             exception = write_register(vacon, resolve(vacon, at + 1), values[i]);
     }

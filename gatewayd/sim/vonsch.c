@@ -73,7 +73,8 @@ static void faulted(struct model *model)
 static uint16_t status_of(const struct vonsch *vonsch)
 {
     const struct model *model = &vonsch->model;
-    return (uint16_t)(profidrive_status(&vonsch->machine, model) | (model->options->factory ? 0 : 0x200) |
+    return (uint16_t)(profidrive_status(&vonsch->machine, model) |
+                      (model->options->factory ? 0 : 0x200) |
                       (motor_is_at_target(&model->motor) ? 0x400 : 0) |
                       (motor_is_on(&model->motor) ? 0x800 : 0) |
                       ((int16_t)vonsch->cyclic[AT_REFERENCE] < 0 ? 0x4000 : 0));
@@ -108,8 +109,8 @@ static bool read_id(const struct vonsch *vonsch, unsigned id, unsigned set, uint
     const struct {
         unsigned id;
         double value;
-    } actual[] = {{42, motor_amps(motor)}, {46, 546.6}, {47, motor->hz},
-                  {74, 31},                {184, 0},    {243, vonsch->next_record}};
+    } actual[] = {{42, motor_amps(motor)},   {46, 546.6}, {47, motor->hz}, {74, 31}, {184, 0},
+                  {243, vonsch->next_record}};
     for (size_t i = 0; i < COUNT_OF(actual); i++) {
         if (actual[i].id == id) {
             *bits = float_bits(actual[i].value);
@@ -160,12 +161,15 @@ static long read_holding(const struct vonsch *vonsch, unsigned address)
 {
     uint32_t bits = 0;
     if (address < SETS * SET_SIZE)
-        return read_id(vonsch, address % SET_SIZE / 2, address / SET_SIZE, &bits) ? half_of(bits, address) : -1;
+        return read_id(vonsch, address % SET_SIZE / 2, address / SET_SIZE, &bits)
+                   ? half_of(bits, address)
+                   : -1;
     if (address - CYCLIC_IN < CYCLIC_IN_SIZE)
         return vonsch->cyclic[address - CYCLIC_IN];
     if (address - CONTROL_ALIAS < 2)
         return vonsch->cyclic[address - CONTROL_ALIAS + AT_CONTROL];
-    return address - CYCLIC_OUT < CYCLIC_OUT_SIZE ? read_cyclic_out(vonsch, address - CYCLIC_OUT) : -1;
+    return address - CYCLIC_OUT < CYCLIC_OUT_SIZE ? read_cyclic_out(vonsch, address - CYCLIC_OUT)
+                                                  : -1;
 }
 
 static long read_input(const struct vonsch *vonsch, unsigned address)
@@ -213,15 +217,18 @@ static uint8_t load(struct model *model, uint8_t function, struct span span, uin
     return 0;
 }
 
-static uint8_t store(struct model *model, uint8_t function, struct span span, const uint16_t *values)
+static uint8_t store(struct model *model, uint8_t function, struct span span,
+                     const uint16_t *values)
 {
     (void)function;
     struct vonsch *vonsch = vonsch_of(model);
     uint8_t exception = splits_parameter(span) ? EXCEPTION_FAILURE : 0;
     for (unsigned i = 0, address = span.address; i < span.count && !exception; i++, address++) {
-        unsigned at = address - CONTROL_ALIAS < 2 ? address - CONTROL_ALIAS + AT_CONTROL : address - CYCLIC_IN;
+        unsigned at = address - CONTROL_ALIAS < 2 ? address - CONTROL_ALIAS + AT_CONTROL
+                                                  : address - CYCLIC_IN;
         if (address < SETS * SET_SIZE && address % 2 == 0)
-            exception = write_id(vonsch, address % SET_SIZE / 2, address / SET_SIZE, pair_at(values + i));
+            exception =
+                write_id(vonsch, address % SET_SIZE / 2, address / SET_SIZE, pair_at(values + i));
         else if (at < CYCLIC_IN_SIZE)
             vonsch->cyclic[at] = values[i];
         else if (address >= SETS * SET_SIZE)

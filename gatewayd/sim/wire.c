@@ -11,7 +11,7 @@
 #define STALL MSEC(20)
 
 enum {
-    RUN = 8,         /* a UART hands its bytes over in runs of about this many */
+    RUN = 8,          /* a UART hands its bytes over in runs of about this many */
     PENDING_MAX = 16, /* bursts; further ones are lost */
 };
 
@@ -100,7 +100,8 @@ static void collide(struct wire *wire, struct pending *pending)
 {
     const struct serial_config *serial = &wire->bus->serial;
     bool hit = pending->starts_at + serial_wire_time(serial, pending->sent) < wire->collision_ends;
-    for (const struct pending *other = wire->pending; other < wire->pending + wire->pending_count; other++) {
+    for (const struct pending *other = wire->pending; other < wire->pending + wire->pending_count;
+         other++) {
         if (serial->device && other != pending && other->starts_at < due_at(wire, pending)) {
             wire->collision_ends = due_at(wire, pending);
             hit = true;
@@ -161,8 +162,8 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
         wire->ended(wire->context);
 }
 
-struct wire *wire_new(struct event_base *loop, struct bus *bus, int fd, void (*ended)(void *context),
-                      void *context)
+struct wire *wire_new(struct event_base *loop, struct bus *bus, int fd,
+                      void (*ended)(void *context), void *context)
 {
     struct wire *wire = malloc(sizeof(*wire));
     if (!wire) {

@@ -27,14 +27,15 @@ static int no_passphrase(char *buffer, int size, int writing, void *context)
     return 0;
 }
 
-static bool load_files(SSL_CTX *tls, const char *certificate, const char *key, const char *client_ca,
-                       struct tls_refusal *refusal)
+static bool load_files(SSL_CTX *tls, const char *certificate, const char *key,
+                       const char *client_ca, struct tls_refusal *refusal)
 {
     SSL_CTX_set_default_passwd_cb(tls, no_passphrase);
     if (SSL_CTX_use_certificate_chain_file(tls, certificate) != 1)
         return false;
     *refusal = (struct tls_refusal){"key", key, NULL};
-    if (SSL_CTX_use_PrivateKey_file(tls, key, SSL_FILETYPE_PEM) != 1 || SSL_CTX_check_private_key(tls) != 1)
+    if (SSL_CTX_use_PrivateKey_file(tls, key, SSL_FILETYPE_PEM) != 1 ||
+        SSL_CTX_check_private_key(tls) != 1)
         return false;
     *refusal = (struct tls_refusal){"client_ca", client_ca, NULL};
     if (SSL_CTX_load_verify_locations(tls, client_ca, NULL) != 1)
@@ -58,7 +59,8 @@ static SSL_CTX *context_new(const char *certificate, const char *key, const char
     SSL_CTX_set_min_proto_version(tls, TLS1_2_VERSION);
     SSL_CTX_set_verify(tls, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
     /* Every connection shows its certificate anew, and once. */
-    SSL_CTX_set_options(tls, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
+    SSL_CTX_set_options(tls,
+                        SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
     SSL_CTX_set_session_cache_mode(tls, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(tls, 0);
     SSL_CTX_set_mode(tls, SSL_MODE_RELEASE_BUFFERS);
@@ -86,7 +88,8 @@ static size_t copy_role(const ASN1_OCTET_STRING *extension, char *role, size_t s
 {
     const unsigned char *bytes = ASN1_STRING_get0_data(extension);
     ASN1_UTF8STRING *text = d2i_ASN1_UTF8STRING(NULL, &bytes, ASN1_STRING_length(extension));
-    size_t length = text && (size_t)ASN1_STRING_length(text) < size ? (size_t)ASN1_STRING_length(text) : 0;
+    size_t length =
+        text && (size_t)ASN1_STRING_length(text) < size ? (size_t)ASN1_STRING_length(text) : 0;
     if (length)
         memcpy(role, ASN1_STRING_get0_data(text), length);
     role[length] = '\0';

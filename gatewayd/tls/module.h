@@ -20,11 +20,12 @@ struct tls_module {
     const char *version; /* of the daemon that it was built with */
 
     /* NULL, with `refusal`, if it fails. Connections keep their context alive. */
-    struct ssl_ctx_st *(*context_new)(const char *certificate, const char *key, const char *client_ca,
-                                      struct tls_refusal *refusal);
+    struct ssl_ctx_st *(*context_new)(const char *certificate, const char *key,
+                                      const char *client_ca, struct tls_refusal *refusal);
     void (*context_free)(struct ssl_ctx_st *tls);
 
-    /* Starts the handshake; BEV_EVENT_CONNECTED ends it. Without memory NULL, and `fd` stays open. */
+    /* Starts the handshake; BEV_EVENT_CONNECTED ends it. Without memory NULL, and `fd` stays open.
+     */
     struct bufferevent *(*accept)(struct ssl_ctx_st *tls, struct event_base *loop, int fd);
     /* Why the handshake has failed, in words. */
     const char *(*problem)(struct bufferevent *stream);

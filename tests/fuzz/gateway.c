@@ -13,7 +13,8 @@ static const char CONFIG[] =
     "[listen agile]\nprotocol = modbus-tcp\nbind = 127.0.0.1:3\n"
     "[listen vabus]\nprotocol = vabus-tcp\nbind = 127.0.0.1:4\n" RIG_FOUR_DRIVES
     "[route a]\nlisten = native\nunit = 0-4\nline = bus\nwatchdog = 1s\n"
-    "[route b]\nlisten = native\nunit = 5-7\nline = bus\nto_unit = 1\ndataset_offset = 1\nwrites = ram\n"
+    "[route b]\nlisten = native\nunit = 5-7\nline = bus\nto_unit = 1\ndataset_offset = 1\nwrites = "
+    "ram\n"
     "[route c]\nlisten = common\nunit = 1-4\nline = bus\nview = common\nwatchdog = 1s\n"
     "[route d]\nlisten = agile\nunit = 1-4\nline = bus\nview = agile\ncache = 1s\n"
     "[route e]\nlisten = vabus\nsys = 1-4\nline = bus\n"

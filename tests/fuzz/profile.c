@@ -17,8 +17,10 @@ static void check_profile(const struct profile *profile)
     }
     for (size_t i = 0; i < profile->control_count; i++) {
         const struct control *control = &profile->controls[i];
-        REQUIRE(profile->signals[SIGNAL_CONTROL].parameter && profile->signals[SIGNAL_STATUS].parameter);
-        REQUIRE(control_meaning(control, control->words[ACTION_COAST] | control->keep) == MEANS_STOP);
+        REQUIRE(profile->signals[SIGNAL_CONTROL].parameter &&
+                profile->signals[SIGNAL_STATUS].parameter);
+        REQUIRE(control_meaning(control, control->words[ACTION_COAST] | control->keep) ==
+                MEANS_STOP);
     }
 }
 

@@ -17,21 +17,24 @@ static void check_sighting(struct sighting seen, size_t length, bool ended)
 }
 
 /* A reply that was taken is taken again after it has been framed anew. */
-static void check_reply(const struct protocol *protocol, const struct call *call, const struct message *reply)
+static void check_reply(const struct protocol *protocol, const struct call *call,
+                        const struct message *reply)
 {
     uint8_t frame[FRAME_MAX];
     struct message again;
     if (reply->form == FORM_PDU)
-        REQUIRE((reply->pdu.bytes[0] | PDU_EXCEPTION_BIT) == (call->request.pdu.bytes[0] | PDU_EXCEPTION_BIT));
+        REQUIRE((reply->pdu.bytes[0] | PDU_EXCEPTION_BIT) ==
+                (call->request.pdu.bytes[0] | PDU_EXCEPTION_BIT));
     else
-        REQUIRE(reply->access.number == call->request.access.number && reply->access.size <= ACCESS_DATA_MAX);
+        REQUIRE(reply->access.number == call->request.access.number &&
+                reply->access.size <= ACCESS_DATA_MAX);
     size_t length = protocol->put_reply(&call->envelope, reply, frame);
     if (length && protocol->scan_reply(call, frame, length, true, &again).sight == SIGHT_WANTED)
         REQUIRE(message_is_error(reply) == message_is_error(&again));
 }
 
-static void scan_replies(const struct protocol *protocol, const struct call *call, const uint8_t *bytes,
-                         size_t length, bool ended)
+static void scan_replies(const struct protocol *protocol, const struct call *call,
+                         const uint8_t *bytes, size_t length, bool ended)
 {
     for (size_t at = 0; at < length;) {
         struct message reply;
@@ -66,8 +69,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         uint8_t frame[FRAME_MAX];
         call.envelope = seen.envelope;
         requests++;
-        bool sound = call.request.form == FORM_PDU ? !pdu_examine(&call.request.pdu, call.long_functions).malformed
-                                                   : !call.request.access.error;
+        bool sound = call.request.form == FORM_PDU
+                         ? !pdu_examine(&call.request.pdu, call.long_functions).malformed
+                         : !call.request.access.error;
         if (sound && protocol->put_request(&call, frame))
             scan_replies(protocol, &call, data + at, size - at, ended);
     }

@@ -14,33 +14,33 @@
 #include <string.h>
 
 /* A test that needs no state. */
-#define TEST(name) \
-    static void name##_body(void); \
-    static void name(void **state) \
-    { \
-        (void)state; \
-        name##_body(); \
-    } \
+#define TEST(name)                                                                                 \
+    static void name##_body(void);                                                                 \
+    static void name(void **state)                                                                 \
+    {                                                                                              \
+        (void)state;                                                                               \
+        name##_body();                                                                             \
+    }                                                                                              \
     static void name##_body(void)
 
-#define assert_bytes(bytes, length, hex) \
-    do { \
-        uint8_t expected_[FRAME_MAX]; \
-        size_t size_ = bytes_of(hex, expected_); \
-        assert_int_equal(length, size_); \
-        assert_memory_equal(bytes, expected_, size_); \
+#define assert_bytes(bytes, length, hex)                                                           \
+    do {                                                                                           \
+        uint8_t expected_[FRAME_MAX];                                                              \
+        size_t size_ = bytes_of(hex, expected_);                                                   \
+        assert_int_equal(length, size_);                                                           \
+        assert_memory_equal(bytes, expected_, size_);                                              \
     } while (0)
 
-#define assert_pdu(actual, hex) \
-    do { \
-        struct message found_ = (actual); \
-        assert_bytes(found_.pdu.bytes, found_.pdu.length, hex); \
+#define assert_pdu(actual, hex)                                                                    \
+    do {                                                                                           \
+        struct message found_ = (actual);                                                          \
+        assert_bytes(found_.pdu.bytes, found_.pdu.length, hex);                                    \
     } while (0)
 
-#define assert_contains(text, part) \
-    do { \
-        if (!strstr(text, part)) \
-            fail_msg("\"%s\" is not in: %s", part, text); \
+#define assert_contains(text, part)                                                                \
+    do {                                                                                           \
+        if (!strstr(text, part))                                                                   \
+            fail_msg("\"%s\" is not in: %s", part, text);                                          \
     } while (0)
 
 static inline struct message get_of(uint16_t number, uint8_t dataset)
@@ -72,8 +72,9 @@ static inline struct message text_of(uint16_t number, const char *text)
 /* 2 bytes are unsigned and 4 are signed. */
 static inline int64_t value_in(struct message reply)
 {
-    return reply.access.error ? ERROR(reply.access.error)
-                              : type_value(TYPE_UNKNOWN, access_value(&reply.access), reply.access.size);
+    return reply.access.error
+               ? ERROR(reply.access.error)
+               : type_value(TYPE_UNKNOWN, access_value(&reply.access), reply.access.size);
 }
 
 /* For property tests: the same numbers on every machine. */

@@ -41,7 +41,8 @@ const struct config *rig_try_config(const char *text, struct mistakes *mistakes)
     struct file config = file_named("gatewayd.conf");
     FILE *file = fopen(config.path, "we");
     demand(file != NULL, config.path);
-    fprintf(file, "%s\n%s", text, strstr(text, "[gateway]") ? "" : "[gateway]\ncontrol_socket = control\n");
+    fprintf(file, "%s\n%s", text,
+            strstr(text, "[gateway]") ? "" : "[gateway]\ncontrol_socket = control\n");
     fclose(file);
     return config_load(config.path, mistakes);
 }
@@ -139,8 +140,10 @@ void rig_submit(struct rig *rig, struct asker *asker, uint8_t unit, struct messa
     demand(!asker->waiting, "a connection has one request at a time");
     asker->waiting = true;
     asker->asked_at = clock_now();
-    asker->request = (struct request){
-        .message = message, .origin = {asker->listener, NULL, ip, unit}, .done = on_answer, .context = asker};
+    asker->request = (struct request){.message = message,
+                                      .origin = {asker->listener, NULL, ip, unit},
+                                      .done = on_answer,
+                                      .context = asker};
     route_submit(rig->plant, &asker->request);
 }
 
@@ -179,7 +182,8 @@ struct drive *rig_drive(struct rig *rig, uint8_t unit)
 
 struct message read_of(uint16_t address, uint16_t count)
 {
-    return (struct message){.form = FORM_PDU, .pdu = pdu_read(FUNCTION_READ_HOLDING, address, count)};
+    return (struct message){.form = FORM_PDU,
+                            .pdu = pdu_read(FUNCTION_READ_HOLDING, address, count)};
 }
 
 struct message write_of(uint16_t address, uint16_t value)

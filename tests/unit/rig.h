@@ -1,7 +1,7 @@
 /*
  * The gateway from its routes to its ports, on a clock of the test's own and with simulated drives
- * on the wire. rig_fakes.c takes the place of base/clock.c, base/log.c, base/timer.c and port/port.c.
- * There is one rig at a time, with one line.
+ * on the wire. rig_fakes.c takes the place of base/clock.c, base/log.c, base/timer.c and
+ * port/port.c. There is one rig at a time, with one line.
  */
 #pragma once
 
@@ -9,11 +9,12 @@
 #include "sim/bus.h"
 
 #define RIG_LINE "[line bus]\ndevice = /dev/null\nbaud = 115200\ntimeout = 100ms\nretries = 1\n"
-#define RIG_FOUR_DRIVES \
-    RIG_LINE "[drive agile]\nline = bus\nunit = 1\nprofile = agile\n" \
-             "[drive vacon]\nline = bus\nunit = 2\nprofile = vacon100\nfull_scale = 50Hz\n" \
-             "[drive vonsch]\nline = bus\nunit = 3\nprofile = vonsch\nfull_scale = 50Hz\n" \
-             "[drive ic7]\nline = bus\nunit = 4\nprofile = ic7\nfull_scale = 50Hz\nchannel = 100\n"
+#define RIG_FOUR_DRIVES                                                                            \
+    RIG_LINE                                                                                       \
+        "[drive agile]\nline = bus\nunit = 1\nprofile = agile\n"                                   \
+        "[drive vacon]\nline = bus\nunit = 2\nprofile = vacon100\nfull_scale = 50Hz\n"             \
+        "[drive vonsch]\nline = bus\nunit = 3\nprofile = vonsch\nfull_scale = 50Hz\n"              \
+        "[drive ic7]\nline = bus\nunit = 4\nprofile = ic7\nfull_scale = 50Hz\nchannel = 100\n"
 #define RIG_FOUR_MODELS "1=agile 2=vacon100 3=vonsch 4=ic7"
 
 enum {
@@ -35,8 +36,10 @@ struct rig {
     struct bus bus;
     size_t frame_count;
     struct frame frames[RIG_FRAMES_KEPT]; /* the first ones since the count was 0 */
-    /* Optional. Sees each request after the drives have, and may change the bursts or their count. */
-    size_t (*meddle)(struct rig *rig, const struct frame *frame, struct burst *bursts, size_t count);
+    /* Optional. Sees each request after the drives have, and may change the bursts or their count.
+     */
+    size_t (*meddle)(struct rig *rig, const struct frame *frame, struct burst *bursts,
+                     size_t count);
     void *context;
     char log[RIG_LOG_SIZE]; /* the first lines since it was emptied */
 };

@@ -86,8 +86,8 @@ void timer_soon(struct timer *timer)
     timer->when = world.now;
 }
 
-struct port *port_new_serial(struct event_base *loop, const char *owner, const struct serial_config *serial,
-                             struct port_events events)
+struct port *port_new_serial(struct event_base *loop, const char *owner,
+                             const struct serial_config *serial, struct port_events events)
 {
     (void)owner;
     (void)serial;
@@ -100,8 +100,8 @@ struct port *port_new_serial(struct event_base *loop, const char *owner, const s
     return NULL;
 }
 
-struct port *port_new_tcp(struct event_base *loop, const char *owner, const char *host, uint16_t number,
-                          struct port_events events)
+struct port *port_new_tcp(struct event_base *loop, const char *owner, const char *host,
+                          uint16_t number, struct port_events events)
 {
     (void)host;
     (void)number;
@@ -211,7 +211,8 @@ bool fakes_step(usec_t until)
         memmove(world.runs, world.runs + 1, --world.run_count * sizeof(run));
         world.busy_until = MAX(world.busy_until, world.now);
         if (world.port)
-            world.port->events.received(world.port->events.context, run.bytes, run.length, world.now);
+            world.port->events.received(world.port->events.context, run.bytes, run.length,
+                                        world.now);
     } else if (first && timer_at <= world.now) {
         first->when = NEVER;
         first->fire(first->context);

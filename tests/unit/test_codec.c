@@ -16,8 +16,10 @@ static const struct example {
      "01 17 08 0000006F 42480000 95F0"},
     {&PROTOCOL_RTU_OVER_TCP, "01 03 01E6 0002 2400", "01 03 04 42900000 EE66"},
     {&PROTOCOL_MODBUS_TCP, "0001 0000 0006 01 03 05EE 0002", "0001 0000 0007 01 03 04 405515F8"},
-    {&PROTOCOL_MODBUS_TCP, "0001 0000 000B 01 10 09D2 0002 04 45902800", "0001 0000 0006 01 10 09D2 0002"},
-    {&PROTOCOL_MODBUS_ASCII, "3A 3031 3033 32313734 30303031 3636 0D0A", "3A 3031 3033 3032 30353645 3837 0D0A"},
+    {&PROTOCOL_MODBUS_TCP, "0001 0000 000B 01 10 09D2 0002 04 45902800",
+     "0001 0000 0006 01 10 09D2 0002"},
+    {&PROTOCOL_MODBUS_ASCII, "3A 3031 3033 32313734 30303031 3636 0D0A",
+     "3A 3031 3033 3032 30353645 3837 0D0A"},
     {&PROTOCOL_VABUS, "04 41 30 32 333732 05", "41 02 30 32 333732 3034 30353645 03 45"},
     {&PROTOCOL_VABUS, "04 43 02 30 34 333736 3034 30303046 03 47", "43 06"},
     {&PROTOCOL_VABUS, "04 41 02 30 30 343830 3038 4646464644313230 03 40", "41 06"},
@@ -40,8 +42,8 @@ static struct call call_in(const struct protocol *protocol, const char *hex)
 }
 
 /* What the scans find, a letter for each: Noise, Wanted, Reply, reQuest, Broken, Incomplete. */
-static const char *sights_in(const struct protocol *protocol, const struct call *call, const uint8_t *bytes,
-                             size_t length, bool ended)
+static const char *sights_in(const struct protocol *protocol, const struct call *call,
+                             const uint8_t *bytes, size_t length, bool ended)
 {
     static char letters[FRAME_MAX];
     size_t count = 0;
@@ -50,7 +52,8 @@ static const char *sights_in(const struct protocol *protocol, const struct call 
         struct sighting seen = protocol->scan_reply(call, bytes + at, length - at, ended, &reply);
         if (seen.sight != SIGHT_NOISE || !count || letters[count - 1] != 'N')
             letters[count++] = "INWRQB"[seen.sight];
-        at = seen.sight == SIGHT_INCOMPLETE || seen.sight == SIGHT_BROKEN ? length : at + seen.length;
+        at = seen.sight == SIGHT_INCOMPLETE || seen.sight == SIGHT_BROKEN ? length
+                                                                          : at + seen.length;
     }
     letters[count] = '\0';
     return letters;
@@ -72,7 +75,8 @@ TEST(the_manuals_frames_are_read_and_built_byte_for_byte)
         size_t length = each->protocol->put_request(&call, frame);
         assert_bytes(frame, length, each->request);
         length = bytes_of(each->reply, frame);
-        assert_int_equal(each->protocol->scan_reply(&call, frame, length, false, &reply).sight, SIGHT_WANTED);
+        assert_int_equal(each->protocol->scan_reply(&call, frame, length, false, &reply).sight,
+                         SIGHT_WANTED);
         length = each->protocol->put_reply(&call.envelope, &reply, frame);
         assert_bytes(frame, length, each->reply);
     }
@@ -98,9 +102,11 @@ TEST(a_flipped_bit_is_noticed_wherever_there_is_a_checksum)
         size_t length = each->protocol->framed ? 0 : bytes_of(each->reply, frame);
         for (size_t bit = 0; bit < 8 * length; bit++) {
             /* In ASCII the other case of a hex digit is the same digit. */
-            bool harmless = each->protocol == &PROTOCOL_MODBUS_ASCII && bit % 8 == 5 && frame[bit / 8] >= 'A';
+            bool harmless =
+                each->protocol == &PROTOCOL_MODBUS_ASCII && bit % 8 == 5 && frame[bit / 8] >= 'A';
             frame[bit / 8] ^= (uint8_t)(1U << bit % 8);
-            assert_true(harmless || !strchr(sights_in(each->protocol, &call, frame, length, true), 'W'));
+            assert_true(harmless ||
+                        !strchr(sights_in(each->protocol, &call, frame, length, true), 'W'));
             frame[bit / 8] ^= (uint8_t)(1U << bit % 8);
         }
     }
@@ -119,11 +125,16 @@ TEST(the_reply_is_found_among_what_else_is_on_the_line)
 TEST(a_stream_tells_another_requests_reply_from_lost_framing)
 {
     const char *request = "0001 0000 0006 01 03 05EE 0001";
-    assert_string_equal(sights_of(&PROTOCOL_MODBUS_TCP, request, "0002 0000 0005 01 03 02 0001"), "R");
-    assert_string_equal(sights_of(&PROTOCOL_MODBUS_TCP, request, "0001 0000 0005 02 03 02 0001"), "R");
-    assert_string_equal(sights_of(&PROTOCOL_MODBUS_TCP, request, "0001 0001 0005 01 03 02 0001"), "B");
-    assert_string_equal(sights_of(&PROTOCOL_VABUS_TCP, "00 04 00 02 7401", "00 06 00 03 7401 6E05"), "R");
-    assert_string_equal(sights_of(&PROTOCOL_VABUS_TCP, "00 04 00 02 7401", "00 68 00 02 7401 6E05"), "B");
+    assert_string_equal(sights_of(&PROTOCOL_MODBUS_TCP, request, "0002 0000 0005 01 03 02 0001"),
+                        "R");
+    assert_string_equal(sights_of(&PROTOCOL_MODBUS_TCP, request, "0001 0000 0005 02 03 02 0001"),
+                        "R");
+    assert_string_equal(sights_of(&PROTOCOL_MODBUS_TCP, request, "0001 0001 0005 01 03 02 0001"),
+                        "B");
+    assert_string_equal(sights_of(&PROTOCOL_VABUS_TCP, "00 04 00 02 7401", "00 06 00 03 7401 6E05"),
+                        "R");
+    assert_string_equal(sights_of(&PROTOCOL_VABUS_TCP, "00 04 00 02 7401", "00 68 00 02 7401 6E05"),
+                        "B");
 }
 
 static bool answers(const char *request, const char *reply, bool strict)
@@ -148,12 +159,22 @@ TEST(a_reply_must_fit_its_request)
 TEST(a_request_that_breaks_its_functions_rule_is_malformed)
 {
     static const char *const MALFORMED[] = {
-        "03 0000", "03 0000 0000", "03 0000 007E", "03 FFFF 0002", "01 0000 07D1", "06 0000 0000 00",
-        "10 0000 0002 02 0001", "0F 0000 0009 01 FF", "17 0000 0001 0000 0001 04 0000 0000", "08 00",
-        "14 07 06 0001 0000 0000", "64 01", "07 00",
+        "03 0000",
+        "03 0000 0000",
+        "03 0000 007E",
+        "03 FFFF 0002",
+        "01 0000 07D1",
+        "06 0000 0000 00",
+        "10 0000 0002 02 0001",
+        "0F 0000 0009 01 FF",
+        "17 0000 0001 0000 0001 04 0000 0000",
+        "08 00",
+        "14 07 06 0001 0000 0000",
+        "64 01",
+        "07 00",
     };
-    static const char *const SOUND[] = {"03 FFFF 0001", "14 07 06 0001 0000 0002", "18 04DE", "2B 0E 01 00",
-                                        "15 09 06 0001 0000 0001 1234", "41"};
+    static const char *const SOUND[] = {"03 FFFF 0001", "14 07 06 0001 0000 0002",      "18 04DE",
+                                        "2B 0E 01 00",  "15 09 06 0001 0000 0001 1234", "41"};
     for (size_t i = 0; i < COUNT_OF(MALFORMED); i++) {
         struct message request = pdu_of(MALFORMED[i]);
         assert_true(pdu_examine(&request.pdu, true).malformed);
@@ -180,7 +201,8 @@ TEST(floats_are_carried_exactly_or_not_at_all)
 
 TEST(each_byte_order_has_its_own_registers)
 {
-    static const uint16_t WORDS[][2] = {{0x0A0B, 0x0C0D}, {0x0C0D, 0x0A0B}, {0x0B0A, 0x0D0C}, {0x0D0C, 0x0B0A}};
+    static const uint16_t WORDS[][2] = {
+        {0x0A0B, 0x0C0D}, {0x0C0D, 0x0A0B}, {0x0B0A, 0x0D0C}, {0x0D0C, 0x0B0A}};
     for (enum byte_order order = ORDER_ABCD; order <= ORDER_DCBA; order++) {
         uint16_t words[2];
         number_to_registers(0x0A0B0C0D, words, 2, order);
@@ -191,7 +213,8 @@ TEST(each_byte_order_has_its_own_registers)
 
 TEST(a_block_definition_has_five_characters_for_each_entry)
 {
-    static const char *const WRONG[] = {"", "0021", "0A210", "00G10", "0021A", "102100", "00017", "@0210"};
+    static const char *const WRONG[] = {"",      "0021",   "0A210", "00G10",
+                                        "0021A", "102100", "00017", "@0210"};
     struct block_entry entries[BLOCK_ENTRIES_MAX];
     assert_int_equal(block_parse((const uint8_t *)"00210G9F99", 10, entries), 2);
     assert_true(entries[0].node == 0 && entries[0].dataset == 0 && entries[0].number == 210);

@@ -14,7 +14,8 @@ static enum failsafe_state state_of(struct rig *rig, uint8_t unit)
     return drive_failsafe(rig_drive(rig, unit))->state;
 }
 
-static void poll_for(struct rig *rig, struct asker *asker, uint8_t unit, struct message request, usec_t duration)
+static void poll_for(struct rig *rig, struct asker *asker, uint8_t unit, struct message request,
+                     usec_t duration)
 {
     for (usec_t end = clock_now() + duration; clock_now() < end; rig_run(rig, MSEC(50)))
         rig_ask(rig, asker, unit, request);
@@ -63,10 +64,11 @@ TEST(every_way_to_start_is_watched_and_is_refused_after_the_trip)
 
 TEST(a_run_that_the_drive_may_take_in_another_way_arms_it_too)
 {
-    static const struct start DOUBTFUL[] = {{AGILE, AGILE, "native", "65 019A 0000000F"},
-                                            {AGILE, AGILE, "native", "16 019A FFF0 000F"},
-                                            {VACON, VACON, "native", "06 07D0 1001"},
-                                            {IC7, IC7, "native", "10 0063 0005 0A 0065 0537 0000 0478 0000"}};
+    static const struct start DOUBTFUL[] = {
+        {AGILE, AGILE, "native", "65 019A 0000000F"},
+        {AGILE, AGILE, "native", "16 019A FFF0 000F"},
+        {VACON, VACON, "native", "06 07D0 1001"},
+        {IC7, IC7, "native", "10 0063 0005 0A 0065 0537 0000 0478 0000"}};
     for (size_t i = 0; i < COUNT_OF(DOUBTFUL); i++) {
         struct rig *rig = rig_new(WATCHED, RIG_FOUR_MODELS);
         rig_ask(rig, &(struct asker){"native"}, DOUBTFUL[i].unit, pdu_of(DOUBTFUL[i].pdu));
@@ -81,8 +83,9 @@ TEST(a_trip_is_one_log_line_and_sends_the_chosen_stop)
     rig_ask(rig, &(struct asker){"native", 7}, VACON, write_of(2000, 0x0303));
     rig_run(rig, SEC(1));
     assert_pdu(rig->frames[1].request, "06 07D0 1302");
-    assert_contains(rig->log, "drive vacon: fail-safe tripped: controller 10.0.0.7 has been silent for 0.50 s; "
-                              "sending quick-stop (0x1302); to reset, write 0x1306 to parameter 2001");
+    assert_contains(
+        rig->log, "drive vacon: fail-safe tripped: controller 10.0.0.7 has been silent for 0.50 s; "
+                  "sending quick-stop (0x1302); to reset, write 0x1306 to parameter 2001");
     rig_free(rig);
 }
 
@@ -115,7 +118,8 @@ TEST(only_on_vabus_does_a_request_to_another_drive_feed_the_watchdog)
 TEST(a_stop_passes_the_queue_and_cancels_the_runs_in_it)
 {
     struct rig *rig = rig_new(WATCHED, RIG_FOUR_MODELS);
-    struct asker plc = {"native"}, poller = {"native", 2}, writer = {"native", 3}, stopper = {"common", 4};
+    struct asker plc = {"native"}, poller = {"native", 2}, writer = {"native", 3},
+                 stopper = {"common", 4};
     rig_ask(rig, &plc, AGILE, write_of(410, 15));
     rig->frame_count = 0;
     rig_submit(rig, &poller, VACON, read_of(2100, 1));
@@ -171,7 +175,8 @@ TEST(an_unanswered_stop_trips_and_is_repeated_every_second)
     assert_int_equal(rig->frame_count, 10);
     bus_unit(&rig->bus, AGILE, 0)->off = false;
     rig_run(rig, SEC(5));
-    assert_true(rig->frame_count == 11 && state_of(rig, AGILE) == FAILSAFE_TRIPPED && !runs(rig, AGILE));
+    assert_true(rig->frame_count == 11 && state_of(rig, AGILE) == FAILSAFE_TRIPPED &&
+                !runs(rig, AGILE));
     rig_free(rig);
 }
 
@@ -207,7 +212,8 @@ TEST(the_cache_does_not_hide_a_silent_drive)
 
 TEST(only_controllers_run_and_reset_but_anyone_stops)
 {
-    struct rig *rig = rig_new(PLANT_WITH(RIG_FOUR_DRIVES "controllers = 10.0.0.1\n", "watchdog = 1s\n"), RIG_FOUR_MODELS);
+    struct rig *rig = rig_new(
+        PLANT_WITH(RIG_FOUR_DRIVES "controllers = 10.0.0.1\n", "watchdog = 1s\n"), RIG_FOUR_MODELS);
     struct asker plc = {"native", 1}, panel = {"common", 2};
     assert_pdu(rig_ask(rig, &panel, IC7, pdu_of("10 0000 0002 04 0001 0064")), "90 04");
     assert_pdu(rig_ask(rig, &panel, IC7, write_of(0, 2)), "86 04");
@@ -241,8 +247,9 @@ TEST(a_trip_outlives_a_restart_shows_in_both_views_and_ends_with_a_reset)
 
 TEST(a_broadcast_watches_drives_without_a_section_until_they_prove_absent)
 {
-    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE "[route v]\nlisten = vabus\nsys = 1-2\nline = bus\n"
-                                                      "[route b]\nlisten = native\nunit = 0\nline = bus\nwatchdog = 1s\n",
+    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE
+                              "[route v]\nlisten = vabus\nsys = 1-2\nline = bus\n"
+                              "[route b]\nlisten = native\nunit = 0\nline = bus\nwatchdog = 1s\n",
                               "1=agile");
     rig_ask(rig, &(struct asker){"native"}, 0, write_of(410, 15));
     rig_run(rig, SEC(20));

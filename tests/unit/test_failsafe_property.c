@@ -18,7 +18,14 @@ enum {
     READ_ONLY_UNIT = 5,
 };
 
-enum deed { DEED_RUN, DEED_STOP, DEED_RESET, DEED_IGNORED, DEED_READ, DEEDS };
+enum deed {
+    DEED_RUN,
+    DEED_STOP,
+    DEED_RESET,
+    DEED_IGNORED,
+    DEED_READ,
+    DEEDS
+};
 
 /* The control word's address on Modbus, its number on VABus, and a word for each deed. */
 static const struct family_words {
@@ -59,7 +66,8 @@ static void note_trips(struct rig *rig, struct run *run)
     }
 }
 
-static size_t watch_wire(struct rig *rig, const struct frame *frame, struct burst *bursts, size_t count)
+static size_t watch_wire(struct rig *rig, const struct frame *frame, struct burst *bursts,
+                         size_t count)
 {
     (void)bursts;
     struct run *run = rig->context;
@@ -90,9 +98,13 @@ static struct message message_for(const struct client *client, unsigned way)
     static const uint16_t COMMON[] = {1, 0, 2, 4};
     const struct family_words *words = &WORDS[MIN(client->unit, IC7)];
     if (client->deed == DEED_READ)
-        return way < 2 ? read_of(way ? 10 : words->address, 1) : get_of(way == 2 ? words->number : 411, 0);
-    uint16_t word = way == 1 ? COMMON[client->deed] : way == 3 ? WORDS[AGILE].words[client->deed] : words->words[client->deed];
-    return way < 2 ? write_of(way ? 0 : words->address, word) : set_of(way == 2 ? words->number : 410, 0, word, 2);
+        return way < 2 ? read_of(way ? 10 : words->address, 1)
+                       : get_of(way == 2 ? words->number : 411, 0);
+    uint16_t word = way == 1   ? COMMON[client->deed]
+                    : way == 3 ? WORDS[AGILE].words[client->deed]
+                               : words->words[client->deed];
+    return way < 2 ? write_of(way ? 0 : words->address, word)
+                   : set_of(way == 2 ? words->number : 410, 0, word, 2);
 }
 
 static void act(struct rig *rig, struct run *run, struct client *client)
@@ -106,9 +118,12 @@ static void act(struct rig *rig, struct run *run, struct client *client)
     }
     unsigned way = draw(&run->seed, 4);
     uint8_t host = client - run->clients < 3 ? 1 : 2;
-    *client = (struct client){{LISTENERS[way], host}, (uint8_t)(1 + draw(&run->seed, READ_ONLY_UNIT)),
-                              draw(&run->seed, DEEDS), ++run->serial};
-    if (client->unit == READ_ONLY_UNIT || (host != 1 && draw(&run->seed, 4)) || (host != 1 && client->deed == DEED_RUN))
+    *client = (struct client){{LISTENERS[way], host},
+                              (uint8_t)(1 + draw(&run->seed, READ_ONLY_UNIT)),
+                              draw(&run->seed, DEEDS),
+                              ++run->serial};
+    if (client->unit == READ_ONLY_UNIT || (host != 1 && draw(&run->seed, 4)) ||
+        (host != 1 && client->deed == DEED_RUN))
         client->deed = DEED_READ;
     if (client->deed == DEED_RUN)
         run->units[client->unit].latest_run = client->serial;
@@ -121,7 +136,8 @@ static void act(struct rig *rig, struct run *run, struct client *client)
 static void check(struct rig *rig, struct run *run)
 {
     for (struct client *client = run->clients; client < run->clients + CLIENTS; client++) {
-        if (client->deed != DEED_STOP || client->asker.waiting || client->asker.answer.failure != FAILURE_NONE)
+        if (client->deed != DEED_STOP || client->asker.waiting ||
+            client->asker.answer.failure != FAILURE_NONE)
             continue;
         unsigned *latest = &run->units[client->unit].latest_taken_stop;
         *latest = MAX(*latest, client->serial);
@@ -141,9 +157,10 @@ static void restart(struct rig *rig, struct run *run)
     run->calm_from = MAX(run->calm_from, clock_now() + WATCHDOG);
 }
 
-#define WITH_A_FIFTH_DRIVE \
-    PLANT("watchdog = 300ms\n") "[drive five]\nline = bus\nunit = 5\nprofile = agile\n" \
-    "[route a]\nlisten = native\nunit = 5\ndrive = five\nwatchdog = 300ms\n" \
+#define WITH_A_FIFTH_DRIVE                                                                         \
+    PLANT("watchdog = 300ms\n")                                                                    \
+    "[drive five]\nline = bus\nunit = 5\nprofile = agile\n"                                        \
+    "[route a]\nlisten = native\nunit = 5\ndrive = five\nwatchdog = 300ms\n"                       \
     "[route b]\nlisten = agile\nsys = 5\ndrive = five\nview = agile\nwatchdog = 300ms\n"
 
 TEST(no_order_of_events_breaks_the_fail_safes_promises)

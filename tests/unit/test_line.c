@@ -2,10 +2,11 @@
 #include "check.h"
 #include "report/diagnosis.h"
 
-#define PLANT(line_keys, route_keys) \
-    "[listen m]\nprotocol = modbus-tcp\nbind = 127.0.0.1:1\n" \
-    "[listen high]\nprotocol = modbus-tcp\nbind = 127.0.0.1:2\npriority = high\n" RIG_LINE line_keys \
-    "[route m]\nlisten = m\nunit = 1-9\nline = bus\n" route_keys "[route high]\nlisten = high\nunit = 1-9\nline = bus\n"
+#define PLANT(line_keys, route_keys)                                                               \
+    "[listen m]\nprotocol = modbus-tcp\nbind = 127.0.0.1:1\n"                                      \
+    "[listen high]\nprotocol = modbus-tcp\nbind = 127.0.0.1:2\npriority = high\n" RIG_LINE         \
+        line_keys "[route m]\nlisten = m\nunit = 1-9\nline = bus\n" route_keys                     \
+    "[route high]\nlisten = high\nunit = 1-9\nline = bus\n"
 #define DEVICES "1-4=generic"
 
 /* The addresses on the wire, in order. */
@@ -185,7 +186,8 @@ TEST(half_a_tcp_reply_is_not_completed_by_the_next_frame)
     rig_free(rig);
 }
 
-static size_t answer_with(struct rig *rig, const struct frame *frame, struct burst *bursts, size_t count)
+static size_t answer_with(struct rig *rig, const struct frame *frame, struct burst *bursts,
+                          size_t count)
 {
     (void)frame;
     (void)count;
@@ -199,16 +201,21 @@ static struct diagnosis diagnosis_after(struct rig *rig)
     rig_ask(rig, &(struct asker){"m"}, 1, pdu_of("04 0836 0002"));
     rig_run(rig, SEC(1));
     const struct line *line = drive_line(rig_drive(rig, 1));
-    struct line_evidence evidence = {.config = line_config(line), .facts = *line_facts(line), .port = PORT_UP};
-    struct diagnosis diagnosis = diagnose_drive(&evidence, drive_station(rig_drive(rig, 1)), MSEC(100), clock_now());
+    struct line_evidence evidence = {
+        .config = line_config(line), .facts = *line_facts(line), .port = PORT_UP};
+    struct diagnosis diagnosis =
+        diagnose_drive(&evidence, drive_station(rig_drive(rig, 1)), MSEC(100), clock_now());
     rig_free(rig);
     return diagnosis;
 }
 
 TEST(what_the_line_shows_names_the_cause)
 {
-    static char cases[][2][32] = {{"", "silence"}, {"F8 80 F8 00 78 FE", "garbage"}, {"01 04 0836 0002 93A5", "echo"},
-                                  {"01 03 01E6 0002 2400", "other_master"}, {"01 03 04 42900000 EE66", "wrong_reply"}};
+    static char cases[][2][32] = {{"", "silence"},
+                                  {"F8 80 F8 00 78 FE", "garbage"},
+                                  {"01 04 0836 0002 93A5", "echo"},
+                                  {"01 03 01E6 0002 2400", "other_master"},
+                                  {"01 03 04 42900000 EE66", "wrong_reply"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct rig *rig = rig_new(PLANT("", ""), DEVICES);
         rig->meddle = answer_with;

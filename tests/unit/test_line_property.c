@@ -9,10 +9,12 @@ enum {
     COUNTER = 100,   /* a register that each write raises */
 };
 
-#define PLANT(line) \
-    "[listen m]\nprotocol = modbus-tcp\nbind = 127.0.0.1:1\n" \
-    "[listen high]\nprotocol = modbus-tcp\nbind = 127.0.0.1:2\npriority = high\n" line "max_wait = 1s\n" \
-    "[route m]\nlisten = m\nunit = 1-9\nline = bus\ncache = 20ms\n[route high]\nlisten = high\nunit = 1-9\nline = bus\n"
+#define PLANT(line)                                                                                \
+    "[listen m]\nprotocol = modbus-tcp\nbind = 127.0.0.1:1\n"                                      \
+    "[listen high]\nprotocol = modbus-tcp\nbind = 127.0.0.1:2\npriority = high\n" line             \
+    "max_wait = 1s\n"                                                                              \
+    "[route m]\nlisten = m\nunit = 1-9\nline = bus\ncache = 20ms\n[route high]\nlisten = "         \
+    "high\nunit = 1-9\nline = bus\n"
 
 struct client {
     struct asker asker;
@@ -29,7 +31,8 @@ struct run {
     unsigned answers;
 };
 
-static size_t watch_wire(struct rig *rig, const struct frame *frame, struct burst *bursts, size_t count)
+static size_t watch_wire(struct rig *rig, const struct frame *frame, struct burst *bursts,
+                         size_t count)
 {
     struct run *run = rig->context;
     const struct serial_config *serial = &rig->bus.serial;
@@ -37,7 +40,8 @@ static size_t watch_wire(struct rig *rig, const struct frame *frame, struct burs
     assert_true(frame->silence >= serial->gap);
     /* One transaction at a time: only a late reply may still be on its way. */
     assert_true(frame->at >= run->reply_ends_at);
-    if (serial->device && count == 1 && bursts[0].after == rig->bus.think && !rig->bus.percent[MISHAP_LATE])
+    if (serial->device && count == 1 && bursts[0].after == rig->bus.think &&
+        !rig->bus.percent[MISHAP_LATE])
         run->reply_ends_at = frame->at + bursts[0].after;
     if (bytes[0] == FUNCTION_WRITE_REGISTER) {
         assert_true(get_be16(bytes + 3) >= run->sent[frame->envelope.unit]);
@@ -60,7 +64,8 @@ static void check_answer(struct run *run, struct client *client)
     run->answers++;
     if (request->bytes[0] == FUNCTION_WRITE_REGISTER) {
         assert_memory_equal(reply->bytes, request->bytes, request->length);
-        run->confirmed[client->unit] = MAX(run->confirmed[client->unit], get_be16(request->bytes + 3));
+        run->confirmed[client->unit] =
+            MAX(run->confirmed[client->unit], get_be16(request->bytes + 3));
     } else if (address == COUNTER) {
         assert_in_range(get_be16(reply->bytes + 2), client->confirmed, run->sent[client->unit]);
     } else {
@@ -78,16 +83,19 @@ static void act(struct rig *rig, struct run *run, struct client *client)
         return;
     uint8_t unit = (uint8_t)(1 + draw(&run->seed, 3 * UNITS_ASKED - 2) / 3);
     unsigned kind = draw(&run->seed, 5);
-    *client = (struct client){{client - run->clients < 2 ? "high" : "m"}, unit, run->confirmed[unit], false};
+    *client = (struct client){
+        {client - run->clients < 2 ? "high" : "m"}, unit, run->confirmed[unit], false};
     rig_submit(rig, &client->asker, unit,
-               kind == 0 ? write_of(COUNTER, ++run->asked[unit]) : read_of(kind == 1 ? COUNTER : (uint16_t)kind, 1));
+               kind == 0 ? write_of(COUNTER, ++run->asked[unit])
+                         : read_of(kind == 1 ? COUNTER : (uint16_t)kind, 1));
 }
 
 static void prepare(struct rig *rig, struct run *run)
 {
     for (uint8_t unit = 1; unit < UNITS_ASKED; unit++) {
         for (uint16_t address = 0; address <= COUNTER; address++) {
-            struct message write = write_of(address, address == COUNTER ? 0 : (uint16_t)(1000 * unit + address));
+            struct message write =
+                write_of(address, address == COUNTER ? 0 : (uint16_t)(1000 * unit + address));
             model_serve(rig_model(rig, unit), &write, false);
         }
     }

@@ -8,9 +8,11 @@ static int64_t get(struct rig *rig, uint8_t unit, uint16_t number, uint8_t datas
     return value_in(rig_ask(rig, &(struct asker){"vabus"}, unit, get_of(number, dataset)));
 }
 
-static int64_t set(struct rig *rig, uint8_t unit, uint16_t number, uint8_t dataset, int32_t value, uint8_t width)
+static int64_t set(struct rig *rig, uint8_t unit, uint16_t number, uint8_t dataset, int32_t value,
+                   uint8_t width)
 {
-    return value_in(rig_ask(rig, &(struct asker){"vabus"}, unit, set_of(number, dataset, value, width)));
+    return value_in(
+        rig_ask(rig, &(struct asker){"vabus"}, unit, set_of(number, dataset, value, width)));
 }
 
 static struct message last_frame(const struct rig *rig)
@@ -34,16 +36,19 @@ TEST(a_vacon_id_is_reached_in_the_width_that_is_sent)
     assert_int_equal(get(rig, VACON, 0, 0), ERROR(CAUSE_UNKNOWN_PARAMETER));
     assert_int_equal(get(rig, VACON, 2052, 0), ERROR(CAUSE_UNKNOWN_PARAMETER));
     assert_int_equal(get(rig, VACON, 10601, 0), ERROR(CAUSE_UNKNOWN_PARAMETER));
-    assert_int_equal(rig_ask(rig, &(struct asker){"vabus"}, VACON, text_of(102, "abc")).access.error, CAUSE_TYPE);
+    assert_int_equal(
+        rig_ask(rig, &(struct asker){"vabus"}, VACON, text_of(102, "abc")).access.error,
+        CAUSE_TYPE);
     assert_int_equal(rig->frame_count, 0);
     rig_free(rig);
 }
 
 TEST(a_vonsch_gets_its_password_before_a_protected_write_and_it_is_never_logged)
 {
-    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE "[drive d]\nline = bus\nunit = 3\nprofile = vonsch\npassword = AB12\n"
-                                                      "[route v]\nlisten = vabus\nsys = 3\ndrive = d\n"
-                                                      "[route m]\nlisten = native\nunit = 3\ndrive = d\n",
+    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE
+                              "[drive d]\nline = bus\nunit = 3\nprofile = vonsch\npassword = AB12\n"
+                              "[route v]\nlisten = vabus\nsys = 3\ndrive = d\n"
+                              "[route m]\nlisten = native\nunit = 3\ndrive = d\n",
                               RIG_FOUR_MODELS);
     rig->bus.options.password = "AB12";
     assert_int_equal(set(rig, VONSCH, 344, 0, 1300, 4), 1300);
@@ -120,7 +125,8 @@ TEST(a_ram_write_behind_an_index_is_never_stored)
     rig_free(rig);
 }
 
-static size_t lose_replies(struct rig *rig, const struct frame *frame, struct burst *bursts, size_t count)
+static size_t lose_replies(struct rig *rig, const struct frame *frame, struct burst *bursts,
+                           size_t count)
 {
     (void)bursts;
     return message_equal(&frame->request, rig->context) ? 0 : count;
@@ -145,7 +151,9 @@ TEST(a_cause_that_was_not_fetched_reaches_no_other_client)
 
 TEST(on_serial_vabus_a_write_after_a_lost_nak_is_not_refused)
 {
-    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE "protocol = vabus\n[route v]\nlisten = vabus\nsys = 1\nline = bus\n", "1=agile");
+    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE
+                              "protocol = vabus\n[route v]\nlisten = vabus\nsys = 1\nline = bus\n",
+                              "1=agile");
     struct message lost = get_of(1599, 0);
     rig->meddle = lose_replies;
     rig->context = &lost;
@@ -224,14 +232,16 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_vacon_id_is_reached_in_the_width_that_is_sent),
-        cmocka_unit_test(a_vonsch_gets_its_password_before_a_protected_write_and_it_is_never_logged),
+        cmocka_unit_test(
+            a_vonsch_gets_its_password_before_a_protected_write_and_it_is_never_logged),
         cmocka_unit_test(dataset_offset_shifts_a_vonschs_sets_on_both_protocols),
         cmocka_unit_test(a_client_that_sets_the_ic7_channel_itself_keeps_its_selection),
         cmocka_unit_test(an_index_is_set_again_only_after_another_client_has_changed_it),
         cmocka_unit_test(a_ram_write_behind_an_index_is_never_stored),
         cmocka_unit_test(a_cause_that_was_not_fetched_reaches_no_other_client),
         cmocka_unit_test(on_serial_vabus_a_write_after_a_lost_nak_is_not_refused),
-        cmocka_unit_test(wear_is_reported_for_more_than_twenty_stored_writes_a_minute_and_once_an_hour),
+        cmocka_unit_test(
+            wear_is_reported_for_more_than_twenty_stored_writes_a_minute_and_once_an_hour),
         cmocka_unit_test(the_write_log_tells_changes_and_counts_what_it_drops),
         cmocka_unit_test(a_full_table_of_clients_gives_up_a_cause_before_an_index),
     };

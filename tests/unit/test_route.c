@@ -1,11 +1,14 @@
 /* Which drive a request reaches, the access rules, and block access. */
 #include "check.h"
 
-#define LISTENERS "[listen m]\nprotocol = modbus-tcp\nbind = 127.0.0.1\n[listen v]\nprotocol = vabus-tcp\nbind = 127.0.0.1\n"
+#define LISTENERS                                                                                  \
+    "[listen m]\nprotocol = modbus-tcp\nbind = 127.0.0.1\n[listen v]\nprotocol = vabus-tcp\nbind " \
+    "= 127.0.0.1\n"
 #define AGILES "1-3=agile"
 
 /* The unit that it leads to, or -1. */
-static int unit_for(const struct config *config, const char *listener, const char *client, uint8_t number)
+static int unit_for(const struct config *config, const char *listener, const char *client,
+                    uint8_t number)
 {
     struct origin origin = {.listener = listener, .unit = number};
     ip_parse(client, &origin.client);
@@ -15,9 +18,10 @@ static int unit_for(const struct config *config, const char *listener, const cha
 
 TEST(units_keep_their_distance_and_depend_on_the_client)
 {
-    const struct config *config =
-        rig_config(LISTENERS RIG_LINE "[route a]\nlisten = m\nunit = 11-12, 15\nline = bus\nto_unit = 1\nfrom = 10.0.0.0/24\n"
-                                      "[route b]\nlisten = m\nunit = 11\nline = bus\nfrom = 10.0.1.7, fd00::/8\n");
+    const struct config *config = rig_config(
+        LISTENERS RIG_LINE
+        "[route a]\nlisten = m\nunit = 11-12, 15\nline = bus\nto_unit = 1\nfrom = 10.0.0.0/24\n"
+        "[route b]\nlisten = m\nunit = 11\nline = bus\nfrom = 10.0.1.7, fd00::/8\n");
     assert_int_equal(unit_for(config, "m", "10.0.0.9", 15), 5);
     assert_int_equal(unit_for(config, "m", "::ffff:10.0.0.9", 11), 1);
     assert_int_equal(unit_for(config, "m", "fd00::1", 11), 11);
@@ -43,13 +47,24 @@ TEST(sys_is_a_number_or_a_character)
     config_release(all);
 }
 
-#define GUARDED(rule) \
-    LISTENERS RIG_LINE "[route a]\nlisten = m\nunit = 0-3\nline = bus\n" rule "[route b]\nlisten = v\nsys = 1-3\nline = bus\n" rule
+#define GUARDED(rule)                                                                              \
+    LISTENERS RIG_LINE "[route a]\nlisten = m\nunit = 0-3\nline = bus\n" rule                      \
+                       "[route b]\nlisten = v\nsys = 1-3\nline = bus\n" rule
 
 static const char *const WRITES[] = {
-    "05 0001 FF00", "06 019A 000F", "06 51E4 0001", "08 0001 0000", "08 000A 0000", "0F 0000 0001 01 01",
-    "10 01E4 0003 06 0000 0000 0000", "15 09 06 0001 0000 0001 1234", "16 019A 0000 000F",
-    "17 01E4 0001 019A 0001 02 000F", "65 01E1 000009C4", "41 00", "2B 0D 00",
+    "05 0001 FF00",
+    "06 019A 000F",
+    "06 51E4 0001",
+    "08 0001 0000",
+    "08 000A 0000",
+    "0F 0000 0001 01 01",
+    "10 01E4 0003 06 0000 0000 0000",
+    "15 09 06 0001 0000 0001 1234",
+    "16 019A 0000 000F",
+    "17 01E4 0001 019A 0001 02 000F",
+    "65 01E1 000009C4",
+    "41 00",
+    "2B 0D 00",
 };
 
 static void assert_no_write_passes(struct rig *rig, uint8_t exception)
@@ -78,7 +93,8 @@ TEST(writable_holds_for_every_way_to_write)
 {
     struct rig *rig = rig_new(GUARDED("writable = 484\n"), AGILES);
     assert_no_write_passes(rig, EXCEPTION_ADDRESS);
-    assert_pdu(rig_ask(rig, &(struct asker){"m"}, 1, pdu_of("10 01E4 0002 04 000009C4")), "10 01E4 0002");
+    assert_pdu(rig_ask(rig, &(struct asker){"m"}, 1, pdu_of("10 01E4 0002 04 000009C4")),
+               "10 01E4 0002");
     assert_int_equal(value_in(rig_ask(rig, &(struct asker){"v"}, 1, set_of(484, 5, 7, 4))), 7);
     rig_free(rig);
 }
@@ -112,7 +128,8 @@ TEST(a_block_spans_drives_and_finds_unknown_widths)
     rig_restart(rig);
     rig_ask(rig, &plc, 1, text_of(17, "06372C0F90C0F9101481"));
     assert_text(rig_ask(rig, &plc, 1, get_of(17, 0)), "06372C0F90C0F9101481");
-    assert_text(rig_ask(rig, &plc, 1, text_of(18, "05DC0007ffffffff00000002")), "05DC0007ffffffff00000002");
+    assert_text(rig_ask(rig, &plc, 1, text_of(18, "05DC0007ffffffff00000002")),
+                "05DC0007ffffffff00000002");
     assert_text(rig_ask(rig, &plc, 1, get_of(19, 5)), "05DC0007FFFFFFFF00000002");
     assert_int_equal(value_in(rig_ask(rig, &plc, 3, get_of(1591, 4))), -1);
     assert_int_equal(rig_model(rig, 1)->stored_writes, 1);
@@ -132,7 +149,8 @@ TEST(a_faulty_block_is_refused_before_its_first_write)
     assert_int_equal(rig_ask(rig, &plc, 1, text_of(17, "01372X")).access.error, CAUSE_VALUE);
     assert_int_equal(rig_ask(rig, &plc, 1, text_of(18, "05DC00000001")).access.error, CAUSE_OTHER);
     rig_ask(rig, &plc, 1, text_of(17, "01372Z1372"));
-    assert_int_equal(rig_ask(rig, &plc, 1, text_of(18, "05DC05DC")).access.error, CAUSE_UNREACHABLE);
+    assert_int_equal(rig_ask(rig, &plc, 1, text_of(18, "05DC05DC")).access.error,
+                     CAUSE_UNREACHABLE);
     assert_int_equal(rig->frame_count, 0);
     rig_free(rig);
 }

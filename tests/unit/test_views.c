@@ -41,8 +41,10 @@ TEST(the_status_block_is_the_same_on_every_drive_and_costs_few_exchanges)
     static const struct {
         const char *block;
         size_t exchanges;
-    } EXPECTED[] = {{"03 0C 0033 09C4 02EE 001C 8000 0000", 5}, {"03 0C 0033 09C4 02EE 001C 0230 0000", 2},
-                    {"03 0C 0033 09C4 02EE 001C 0223 0000", 3}, {"03 0C 0033 09C4 8000 8000 8000 8000", 1}};
+    } EXPECTED[] = {{"03 0C 0033 09C4 02EE 001C 8000 0000", 5},
+                    {"03 0C 0033 09C4 02EE 001C 0230 0000", 2},
+                    {"03 0C 0033 09C4 02EE 001C 0223 0000", 3},
+                    {"03 0C 0033 09C4 8000 8000 8000 8000", 1}};
     struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
     for (uint8_t unit = AGILE; unit <= IC7; unit++) {
         assert_pdu(steer(rig, unit, COMMON_RUN, 2500), "10 0000 0002");
@@ -84,10 +86,12 @@ TEST(coast_beats_quick_stop_which_beats_run)
 
 TEST(the_stops_of_profidrive_also_stop_an_ic7_that_is_set_to_ic_speed)
 {
-    const struct config *config = rig_config(PLANT_WITH(RIG_FOUR_DRIVES "control = profidrive\n", ""));
+    const struct config *config =
+        rig_config(PLANT_WITH(RIG_FOUR_DRIVES "control = profidrive\n", ""));
     const struct drive_config *drive = &config->drives[IC7 - 1];
     for (enum action action = ACTION_STOP; action < ACTIONS; action++)
-        assert_int_equal(control_meaning(drive->profile->controls, drive->control->words[action]), MEANS_STOP);
+        assert_int_equal(control_meaning(drive->profile->controls, drive->control->words[action]),
+                         MEANS_STOP);
     config_release(config);
 }
 
@@ -110,7 +114,8 @@ TEST(a_negative_reference_reverses_and_never_starts_a_motor)
 
 TEST(a_reference_that_the_drive_cannot_follow_starts_nothing_but_holds_up_no_stop)
 {
-    struct rig *rig = rig_new(PLANT_WITH(RIG_FOUR_DRIVES "zero_scale = 10Hz\n", ""), RIG_FOUR_MODELS);
+    struct rig *rig =
+        rig_new(PLANT_WITH(RIG_FOUR_DRIVES "zero_scale = 10Hz\n", ""), RIG_FOUR_MODELS);
     static const int16_t WRONG[] = {5001, 999, 0, -2000};
     for (size_t i = 0; i < COUNT_OF(WRONG); i++)
         assert_pdu(steer(rig, IC7, COMMON_RUN, WRONG[i]), "90 03");
@@ -177,8 +182,9 @@ TEST(a_run_that_is_held_does_not_lift_an_inhibit_after_a_power_cycle)
 
 TEST(every_drive_walks_through_the_agiles_states)
 {
-    static const uint16_t WALK[][2] = {{0x00, 0x50}, {0x06, 0x31}, {0x07, 0x33}, {0x0F, 0x37}, {0x07, 0x33}, {0x0F, 0x37},
-                                       {0x06, 0x31}, {0x0F, 0x37}, {0x02, 0x50}, {0x00, 0x50}, {0x0F, 0x37}, {0x00, 0x50}};
+    static const uint16_t WALK[][2] = {{0x00, 0x50}, {0x06, 0x31}, {0x07, 0x33}, {0x0F, 0x37},
+                                       {0x07, 0x33}, {0x0F, 0x37}, {0x06, 0x31}, {0x0F, 0x37},
+                                       {0x02, 0x50}, {0x00, 0x50}, {0x0F, 0x37}, {0x00, 0x50}};
     struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
     for (uint8_t unit = AGILE; unit <= IC7; unit++) {
         agile(rig, unit, set_of(484, 0, 2500, 4));
@@ -215,7 +221,8 @@ TEST(the_common_view_refuses_what_it_does_not_have_and_never_wraps)
     assert_pdu(common(rig, AGILE, read_of(15, 2)), "83 02");
     assert_pdu(common(rig, AGILE, write_of(10, 1)), "86 02");
     assert_pdu(common(rig, AGILE, pdu_of("05 0000 FF00")), "85 01");
-    assert_pdu(common(rig, VACON, pdu_of("17 0000 0002 0000 0002 04 0001 0064")), "17 04 0001 0064");
+    assert_pdu(common(rig, VACON, pdu_of("17 0000 0002 0000 0002 04 0001 0064")),
+               "17 04 0001 0064");
     rig_ask(rig, &native, AGILE, set_of(419, 0, 50000, 4));
     rig_ask(rig, &native, AGILE, set_of(484, 0, 40000, 4));
     assert_pdu(common(rig, AGILE, read_of(1, 1)), "83 04");
@@ -224,7 +231,8 @@ TEST(the_common_view_refuses_what_it_does_not_have_and_never_wraps)
 
 TEST(on_vabus_the_common_registers_are_parameters)
 {
-    struct rig *rig = rig_new(FOUR_LISTENERS RIG_FOUR_DRIVES "[route r]\nlisten = agile\nsys = 1-4\nline = bus\nview = common\n",
+    struct rig *rig = rig_new(FOUR_LISTENERS RIG_FOUR_DRIVES
+                              "[route r]\nlisten = agile\nsys = 1-4\nline = bus\nview = common\n",
                               RIG_FOUR_MODELS);
     struct asker plc = {"agile"};
     rig_ask(rig, &plc, VACON, text_of(17, "0000100000"));
@@ -232,7 +240,8 @@ TEST(on_vabus_the_common_registers_are_parameters)
     rig_run(rig, SEC(1));
     assert_int_equal(agile(rig, VACON, get_of(COMMON_FREQUENCY, 0)), 2500);
     assert_int_equal(agile(rig, VACON, set_of(COMMON_STATUS, 0, 1, 2)), ERROR(CAUSE_READ_ONLY));
-    assert_int_equal(agile(rig, VACON, get_of(0x1000 + COMMON_STATUS, 0)), ERROR(CAUSE_UNKNOWN_PARAMETER));
+    assert_int_equal(agile(rig, VACON, get_of(0x1000 + COMMON_STATUS, 0)),
+                     ERROR(CAUSE_UNKNOWN_PARAMETER));
     rig_free(rig);
 }
 
@@ -243,7 +252,8 @@ int main(void)
         cmocka_unit_test(coast_beats_quick_stop_which_beats_run),
         cmocka_unit_test(the_stops_of_profidrive_also_stop_an_ic7_that_is_set_to_ic_speed),
         cmocka_unit_test(a_negative_reference_reverses_and_never_starts_a_motor),
-        cmocka_unit_test(a_reference_that_the_drive_cannot_follow_starts_nothing_but_holds_up_no_stop),
+        cmocka_unit_test(
+            a_reference_that_the_drive_cannot_follow_starts_nothing_but_holds_up_no_stop),
         cmocka_unit_test(a_reference_reads_back_as_written_until_someone_else_changes_it),
         cmocka_unit_test(a_vacon_keeps_the_bits_that_force_bus_control),
         cmocka_unit_test(a_fault_is_reset_on_the_rising_edge_only),
