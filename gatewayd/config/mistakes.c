@@ -27,7 +27,7 @@ static char *compose(const char *file, unsigned line, bool warning, const char *
     if (line)
         snprintf(place, sizeof(place), ":%u", line);
     char *text = NULL;
-    if (asprintf(&text, "%s%s: %s%s", file, place, warning ? "warning: " : "", cause) < 0)
+    if (asprintf(&text, "%s%s: %s%s", file, place, warning ? MISTAKE_WARNING : "", cause) < 0)
         return NULL;
     make_printable(text);
     return text;

@@ -5,6 +5,8 @@
 
 #include <stdbool.h>
 
+#define MISTAKE_WARNING "warning: "
+
 enum {
     MISTAKES_MAX = 100 /* more are counted, but not kept */
 };

@@ -3,6 +3,7 @@
 #include "admin/control.h"
 #include "base/timer.h"
 #include "daemon/notify.h"
+#include "daemon/reserve.h"
 #include "report/http.h"
 
 #include <errno.h>
@@ -42,9 +43,15 @@ struct summary service_summary(const struct config *config)
 
 static void log_mistakes(const struct mistakes *mistakes)
 {
-    for (size_t i = 0; i < mistakes->count; i++)
-        log_at(mistakes->items[i].warning ? LEVEL_WARNING : LEVEL_ERROR, "%s",
-               mistakes->items[i].text);
+    for (size_t i = 0; i < mistakes->count; i++) {
+        const char *text = mistakes->items[i].text;
+        /* The log has its own mark for a warning. */
+        const char *mark = mistakes->items[i].warning ? strstr(text, MISTAKE_WARNING) : NULL;
+        if (mark)
+            log_warning("%.*s%s", (int)(mark - text), text, mark + strlen(MISTAKE_WARNING));
+        else
+            log_error("%s", text);
+    }
     if (mistakes->dropped)
         log_error("and %zu more; gatewayd --check lists them as they are mended",
                   mistakes->dropped);
@@ -178,8 +185,15 @@ static bool open_control_socket(struct service *service, const struct config *co
     return !mistakes->errors;
 }
 
+static void log_for_libevent(int severity, const char *message)
+{
+    log_at(severity >= EVENT_LOG_WARN ? LEVEL_WARNING : LEVEL_DEBUG, "libevent: %s", message);
+}
+
 static void prepare_process(void)
 {
+    reserve_install();
+    event_set_log_callback(log_for_libevent);
     signal(SIGPIPE, SIG_IGN);
     /* The default of 50 µs would be added to every gap on the line. */
     prctl(PR_SET_TIMERSLACK, 1UL);

@@ -12,12 +12,22 @@ stopped it itself. A failed test shows their logs.
 
 import contextlib
 import itertools
+import signal
 
 import pytest
 
 pytest.register_assert_rewrite("harness")
 
 from harness import Gateway, SerialDrive, Simulator, TcpDrive, support  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def time_limit(request):
+    """A test that hangs fails where it stands."""
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the test hangs"))
+    signal.alarm(1200 if request.node.get_closest_marker("own_build") else 120)
+    yield
+    signal.alarm(0)
 
 
 @pytest.fixture

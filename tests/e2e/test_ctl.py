@@ -194,7 +194,7 @@ def test_a_slow_reader_of_the_trace_is_told_what_it_has_lost(gateway, tcp_drive,
 @pytest.fixture
 def saved(plant, tmp_path):
     done = plant.ctl("backup", "pump")
-    assert "covers 14 parameters" in done.stderr
+    assert "covers 15 parameters" in done.stderr
     (tmp_path / "pump.ini").write_text(done.stdout)
     return tmp_path / "pump.ini"
 
@@ -205,7 +205,7 @@ def test_restore_writes_only_what_differs_and_never_a_command_or_a_bus_setting(p
         "[settings]", "[settings]\n410 = 15\n388 = 0\n1590 = 7\n632 = 1"))
     different = plant.ctl("diff", "pump", saved)
     assert different.returncode == 1 and "1390 rpm  1400 rpm" in different.stdout
-    assert "14 parameters compared, 1 values differed; 1 lacking in the drive; 3 left alone" in different.stdout
+    assert "15 parameters compared, 1 values differed; 1 lacking in the drive; 3 left alone" in different.stdout
     assert "add --yes" in plant.ctl("restore", "pump", saved, stdin=subprocess.DEVNULL).stderr
     assert bus.unit()["stored_writes"] == 0
     assert plant.ctl_json("restore", "pump", saved, "--yes")["differences"][0]["restored"]
@@ -255,7 +255,7 @@ def test_backup_all_finds_unlisted_numbers(gateway, simulator, tmp_path):
     assert "\n1590 = raw 1590\n1591.1 = raw -159100\n" in saved.read_text()
     plant.ctl("write", "bus:1", 1590, 1)
     assert [plant.ctl("diff", "bus:1", saved, *more).returncode for more in ([], ["--all"])] == [0, 1]
-    assert plant.ctl_json("backup", "bus:1")["covered"] == 14
+    assert plant.ctl_json("backup", "bus:1")["covered"] == 15
 
 
 def test_the_control_socket_has_limits(plant, cleanup):
