@@ -28,8 +28,9 @@ static uint32_t as_shown(struct task *task, uint16_t number, uint32_t value)
     struct drive *drive = task->drive;
     if (number == PARAMETER_CAUSE && has_datasets(&task->setup)) {
         bool foreign = drive->cause_unread && !ip_equal(&drive->cause_owner, &task->order.client);
-        drive->cause_unread = false;
-        return foreign ? CAUSE_NONE : value;
+        bool given = drive->cause_given;
+        drive->cause_unread = drive->cause_given = false;
+        return foreign || given ? CAUSE_NONE : value;
     }
     if (is_agile(&task->setup) && failsafe_is_tripped(&drive->failsafe))
         return agile_when_tripped(number, value);

@@ -53,6 +53,7 @@ struct drive {
     struct selection selection;
     bool cause_unread; /* a request may have left a cause behind */
     struct ip cause_owner;
+    bool cause_given; /* an error reply carried the cause, which the drive may hold on to */
     uint8_t found_widths[2][DATASET_STRIDE / 8]; /* a bit for each number of 16 bits, and of 32 */
 
     struct clients clients;

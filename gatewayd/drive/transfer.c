@@ -100,6 +100,7 @@ static void note_step(struct task *task, enum failure failure, const struct mess
         task->error = error_of(failure);
     else
         task->error = reply && message_is_error(reply) ? error_in(reply) : (struct error){0};
+    drive->cause_given |= reply && task->error.has_cause;
 
     for (struct drive *each = NULL; written.known && (each = plant_next_reached(drive, each));)
         each->selection.known &= (uint16_t)~written.known;

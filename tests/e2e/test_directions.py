@@ -6,8 +6,21 @@ import tty
 
 import pytest
 
-from harness import (HANG_UP, PATIENCE, ModbusError, Raw, Registers, VabusError, mbap, read_reply,
-                     read_request, registers, rtu, wait_until, write_request)
+from harness import (
+    HANG_UP,
+    PATIENCE,
+    ModbusError,
+    Raw,
+    Registers,
+    VabusError,
+    mbap,
+    read_reply,
+    read_request,
+    registers,
+    rtu,
+    wait_until,
+    write_request,
+)
 from harness.configs import PLAIN, drive, line, modbus_in, section, to_line, vabus_to_line
 
 h = bytes.fromhex
@@ -63,10 +76,20 @@ def test_every_listener_runs_a_motor_on_every_line(gateway, simulator, cleanup, 
     master = SerialMaster(cleanup)
     place = {"device": master.device} if listener == "modbus-rtu" else {"bind": "127.0.0.1:{port}"}
     number = {"sys": 0} if listener == "vabus-tcp" else {"unit": 1}
-    config = section("listen", "in", protocol=listener, **place) + line() + drive("pump", 7, "agile")
-    plant = gateway(config + section("route", "r", listen="in", drive="pump", view="agile", watchdog="60s", **number), bus)
-    client = {"modbus-tcp": lambda: ModbusWords(plant.modbus()), "vabus-tcp": lambda: plant.vabus("port"),
-              "rtu-over-tcp": lambda: RtuWords(plant.connect()), "modbus-rtu": lambda: RtuWords(master)}[listener]()
+    config = (
+        section("listen", "in", protocol=listener, **place) + line() + drive("pump", 7, "agile")
+    )
+    plant = gateway(
+        config
+        + section("route", "r", listen="in", drive="pump", view="agile", watchdog="60s", **number),
+        bus,
+    )
+    client = {
+        "modbus-tcp": lambda: ModbusWords(plant.modbus()),
+        "vabus-tcp": lambda: plant.vabus("port"),
+        "rtu-over-tcp": lambda: RtuWords(plant.connect()),
+        "modbus-rtu": lambda: RtuWords(master),
+    }[listener]()
     assert client.read(411) == 0x250
     client.write(410, 15)
     assert client.read(411) & 0x6F == 0x27 and bus.unit(7)["running"]
@@ -78,7 +101,8 @@ def test_every_listener_runs_a_motor_on_every_line(gateway, simulator, cleanup, 
 def test_two_gateways_in_a_chain(gateway, simulator, protocol):
     bus = simulator("1=agile")
     far = gateway(modbus_in() + line() + to_line() + vabus_to_line(), bus)
-    keys = f"protocol = {protocol}\nconnect = localhost:{far['port' if protocol == 'modbus-tcp' else 'vabus_port']}"
+    port = far["port" if protocol == "modbus-tcp" else "vabus_port"]
+    keys = f"protocol = {protocol}\nconnect = localhost:{port}"
     near = gateway(modbus_in() + line() + to_line() + vabus_to_line(), line_keys=keys)
     near.vabus().write(481, -5, 2, sys=1, width=4)
     assert near.modbus().read(1, 0x2000 + 481, 2) == [0xFFFF, 0xFFFB]
@@ -91,40 +115,73 @@ def test_two_gateways_in_a_chain(gateway, simulator, protocol):
 
 def test_serial_vabus_reaches_system_bus_nodes_strings_and_all_at_once(gateway, simulator):
     bus = simulator("1-2=agile", "1.5=agile", protocol="vabus")
-    config = modbus_in() + line() + drive("node", 1, "agile", sys=5) + to_line("0-2") + vabus_to_line("1-2")
+    config = (
+        modbus_in()
+        + line()
+        + drive("node", 1, "agile", sys=5)
+        + to_line("0-2")
+        + vabus_to_line("1-2")
+    )
     plant = gateway(config + section("route", "node", listen="vabus", sys=5, drive="node"), bus)
     client = plant.vabus()
     client.write(372, 1111, 1, sys=5)
     plant.modbus().write(0, 0x2000 + 372, 2222)
     assert [[client.read(372, dataset, sys) for dataset in (1, 2)] for sys in (1, 2, 5)] == [
-        [1390, 2222], [1390, 2222], [1111, 1390]]
+        [1390, 2222],
+        [1390, 2222],
+        [1111, 1390],
+    ]
     assert client.read_bytes(12, sys=5) == b"6.2.0 SIM"
 
 
 WRONG_ANSWERS = {
-    "modbus-tcp": [b"SSH-2.0-OpenSSH\r\n", h("0001 0000 0005 01 03 02"), mbap(999, 1, read_reply(6)), HANG_UP],
-    "rtu-over-tcp": [rtu(1, read_reply(6))[:-1] + b"?", rtu(1, read_reply(6))[:4], rtu(2, read_reply(6))],
-    "vabus-tcp": [b"\x15" * 9, h("00 06 01 00 9B01 06"), h("00 06 01 00 9C01 0600"), h("00 06 02 00 9B01 0600")],
+    "modbus-tcp": [
+        b"SSH-2.0-OpenSSH\r\n",
+        h("0001 0000 0005 01 03 02"),
+        mbap(999, 1, read_reply(6)),
+        HANG_UP,
+    ],
+    "rtu-over-tcp": [
+        rtu(1, read_reply(6))[:-1] + b"?",
+        rtu(1, read_reply(6))[:4],
+        rtu(2, read_reply(6)),
+    ],
+    "vabus-tcp": [
+        b"\x15" * 9,
+        h("00 06 01 00 9B01 06"),
+        h("00 06 01 00 9C01 0600"),
+        h("00 06 02 00 9B01 0600"),
+    ],
     "modbus-ascii": [b":0103020006F5\r\n", b":01030200", b":0203020006F3\r\n"],
     "vabus": [b"A\x0200411040006\x03\x00", b"A\x0200411040", b"A\x0200412040006\x036", b"A\x06"],
 }
 
 
-@pytest.mark.parametrize("protocol, wrong", [(name, each) for name in WRONG_ANSWERS for each in WRONG_ANSWERS[name]])
-def test_a_wrong_answer_is_no_answer_and_costs_only_its_own_line(gateway, serial_drive, tcp_drive, protocol, wrong):
+@pytest.mark.parametrize(
+    "protocol, wrong", [(name, each) for name in WRONG_ANSWERS for each in WRONG_ANSWERS[name]]
+)
+def test_a_wrong_answer_is_no_answer_and_costs_only_its_own_line(
+    gateway, serial_drive, tcp_drive, protocol, wrong
+):
     step = wrong if wrong is HANG_UP else Raw(wrong)
     bus = (tcp_drive if protocol.endswith("tcp") else serial_drive)(lambda request: step, protocol)
     config = modbus_in() + line(timeout="100ms", retries=1) + to_line(1)
     config += f"[line other]\ntimeout = 10s\n{tcp_drive().line_keys}\n"
-    client = gateway(config + section("route", "other", listen="modbus", unit=2, line="other"), bus).modbus()
+    client = gateway(
+        config + section("route", "other", listen="modbus", unit=2, line="other"), bus
+    ).modbus()
     with pytest.raises(ModbusError, match="0A|0B"):
         client.read(1, 411)
     assert client.read(2, 5) == [2005]
 
 
 def test_without_transaction_ids_a_timeout_starts_a_fresh_connection(gateway, tcp_drive):
-    bus = tcp_drive(lambda request: None if request.connection == 1 else read_reply(5), "rtu-over-tcp")
-    assert gateway(modbus_in() + line(timeout="300ms", retries=10) + to_line(), bus).modbus().read(1, 0) == [5]
+    bus = tcp_drive(
+        lambda request: None if request.connection == 1 else read_reply(5), "rtu-over-tcp"
+    )
+    assert gateway(modbus_in() + line(timeout="300ms", retries=10) + to_line(), bus).modbus().read(
+        1, 0
+    ) == [5]
     assert [request.connection for request in bus.requests[:2]] == [1, 2]
 
 

@@ -9,7 +9,9 @@ from harness.configs import FAMILIES, FOUR_DRIVES, line, modbus_in, section, to_
 
 
 def config(watchdog="60s", drives=FOUR_DRIVES, **line_keys):
-    return modbus_in() + line(**line_keys) + drives + to_line("1-4", view="common", watchdog=watchdog)
+    return (
+        modbus_in() + line(**line_keys) + drives + to_line("1-4", view="common", watchdog=watchdog)
+    )
 
 
 def running(bus):
@@ -80,11 +82,16 @@ def test_the_state_file_changes_only_with_the_state(gateway, simulator):
     plant.reload()
     assert state_file(plant).stat().st_mtime_ns == before.st_mtime_ns
     client.write(1, 0, 0)
-    assert [drive["unit"] for drive in json.loads(state_file(plant).read_text())["drives"]] == [2, 3, 4]
+    assert [drive["unit"] for drive in json.loads(state_file(plant).read_text())["drives"]] == [
+        2,
+        3,
+        4,
+    ]
 
 
 VERSION_1 = """{"version": 1, "drives": [
- {"line": "bus", "port": "/dev/ttyS0", "unit": 2, "sys": 0, "state": "tripped", "controller": "192.0.2.1",
+ {"line": "bus", "port": "/dev/ttyS0", "unit": 2, "sys": 0, "state": "tripped",
+  "controller": "192.0.2.1",
   "fed_on": "", "watchdog_ms": 500, "on_loss": "coast", "word": 8, "presumed": false},
  {"line": "gone", "port": "/dev/ttyS1", "unit": 1, "sys": 0, "state": "armed", "controller": "::1",
   "fed_on": "plc", "watchdog_ms": 10000, "on_loss": "stop", "word": 15, "presumed": false}]}"""
@@ -97,7 +104,9 @@ def test_a_state_file_of_version_1_is_taken_up(gateway, simulator):
     assert "unit 1 on line gone was armed" in plant.log()
 
 
-@pytest.mark.parametrize("text", ["", VERSION_1[:99], VERSION_1.replace("1,", "2,", 1), VERSION_1.replace("coast", "x")])
+@pytest.mark.parametrize(
+    "text", ["", VERSION_1[:99], VERSION_1.replace("1,", "2,", 1), VERSION_1.replace("coast", "x")]
+)
 def test_a_damaged_state_file_is_reported_and_kept(gateway, simulator, text):
     plant = gateway(config(), simulator(*FAMILIES), start=False)
     state_file(plant).write_text(text)
@@ -106,13 +115,25 @@ def test_a_damaged_state_file_is_reported_and_kept(gateway, simulator, text):
     assert (plant.folder / "control.state.damaged").read_text() == text
 
 
-@pytest.mark.parametrize("changed, why", [
-    (config(drives=FOUR_DRIVES.replace("unit = 1", "unit = 9").replace("unit = 2", "unit = 1").replace("unit = 9", "unit = 2")),
-     "change its address"),
-    (config(drives=FOUR_DRIVES.replace("channel = 100", "control = profidrive")), "change its profile or control word"),
-    (config(format="8N1"), "change the line's port"),
-    (modbus_in() + line(), "remove it"),
-])
+@pytest.mark.parametrize(
+    "changed, why",
+    [
+        (
+            config(
+                drives=FOUR_DRIVES.replace("unit = 1", "unit = 9")
+                .replace("unit = 2", "unit = 1")
+                .replace("unit = 9", "unit = 2")
+            ),
+            "change its address",
+        ),
+        (
+            config(drives=FOUR_DRIVES.replace("channel = 100", "control = profidrive")),
+            "change its profile or control word",
+        ),
+        (config(format="8N1"), "change the line's port"),
+        (modbus_in() + line(), "remove it"),
+    ],
+)
 def test_a_reload_may_not_lose_sight_of_an_armed_drive(gateway, simulator, changed, why):
     plant = gateway(config(), simulator(*FAMILIES))
     client = start_all(plant)
@@ -124,7 +145,9 @@ def test_a_reload_may_not_lose_sight_of_an_armed_drive(gateway, simulator, chang
     assert plant.ctl("reload").returncode == 0
 
 
-def test_a_trip_outlives_a_change_of_its_lines_port_and_an_arming_a_change_of_name(gateway, simulator):
+def test_a_trip_outlives_a_change_of_its_lines_port_and_an_arming_a_change_of_name(
+    gateway, simulator
+):
     plant = gateway(config(), simulator(*FAMILIES))
     start_all(plant)
     plant.reload(config().replace("= bus", "= hall").replace("[line bus", "[line hall"))

@@ -43,6 +43,6 @@ def test_a_serial_drive_frames_its_answer_after_replugging(serial_drive, cleanup
     port = cleanup.enter_context(open(os.open(drive.device, os.O_RDWR | os.O_NOCTTY), "r+b", 0))
     port.write(bytes.fromhex("01 64 01 e1 81 df"))
     heard = bytearray()
-    wait_until(lambda: heard.extend(port.read(10)) or len(heard) == 10)
+    wait_until(lambda: heard.extend(port.read(10)) or len(heard) >= 9)
     assert heard == bytes.fromhex("ff 01 64 00 00 03 e8 70 bc")
     assert drive.requests[0].frame == rtu(1, b"\x64\x01\xe1")

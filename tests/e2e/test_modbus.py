@@ -10,8 +10,19 @@ import tty
 
 import pytest
 
-from harness import (ModbusError, Registers, mbap, mbpoll, mbpoll_read, pymodbus_client, read_reply,
-                     read_request, together, wait_until, write_request)
+from harness import (
+    ModbusError,
+    Registers,
+    mbap,
+    mbpoll,
+    mbpoll_read,
+    pymodbus_client,
+    read_reply,
+    read_request,
+    together,
+    wait_until,
+    write_request,
+)
 from harness.configs import PLAIN, line, modbus_in, to_line
 
 h = bytes.fromhex
@@ -53,8 +64,11 @@ def pymodbus_drive(cleanup):
     cable.start()
     cleanup.callback(cable.join)
     cleanup.callback(ended.set)
-    server = cleanup.enter_context(subprocess.Popen(
-        [sys.executable, "-c", PYMODBUS_DRIVE, os.ttyname(far_end)], stdout=subprocess.PIPE))
+    server = cleanup.enter_context(
+        subprocess.Popen(
+            [sys.executable, "-c", PYMODBUS_DRIVE, os.ttyname(far_end)], stdout=subprocess.PIPE
+        )
+    )
     cleanup.callback(server.kill)
     assert server.stdout.readline() == b"ready\n"
     return f"device = {os.ttyname(near_end)}"
@@ -74,14 +88,25 @@ def test_other_peoples_clients_reach_another_persons_server(gateway, pymodbus_dr
 
 @pytest.mark.parametrize("protocol", ["modbus-rtu", "modbus-ascii", "modbus-tcp", "rtu-over-tcp"])
 def test_every_function_passes_byte_for_byte(gateway, serial_drive, tcp_drive, protocol):
-    exchanges = {h(request): h(reply) for request, reply in {
-        "07": "07 6D", "08 0000 0102 0304 0506": "08 0000 0102 0304 0506", "0B": "0B 0000 0009",
-        "0C": "0C 08 0000 0108 0121 2000", "11": "11 02 01FF", "16 0004 00F2 0025": "16 0004 00F2 0025",
-        "14 07 06 0004 0001 0001": "14 04 03 06 0DFE", "18 0010": "18 0004 0001 00AA",
-        "15 09 06 0004 0007 0001 06AF": "15 09 06 0004 0007 0001 06AF", "64 01E1": "64 0102030405",
-        "2B 0E 04 01": "2B 0E 04 81 00 00 01 01 02 4142", "6E 00": "EE 0C",
-        "0F 0000 07B0 F6" + "55" * 246: "0F 0000 07B0", "01 0000 07D0": "01 FA" + "AA" * 250,
-    }.items()}
+    exchanges = {
+        h(request): h(reply)
+        for request, reply in {
+            "07": "07 6D",
+            "08 0000 0102 0304 0506": "08 0000 0102 0304 0506",
+            "0B": "0B 0000 0009",
+            "0C": "0C 08 0000 0108 0121 2000",
+            "11": "11 02 01FF",
+            "16 0004 00F2 0025": "16 0004 00F2 0025",
+            "14 07 06 0004 0001 0001": "14 04 03 06 0DFE",
+            "18 0010": "18 0004 0001 00AA",
+            "15 09 06 0004 0007 0001 06AF": "15 09 06 0004 0007 0001 06AF",
+            "64 01E1": "64 0102030405",
+            "2B 0E 04 01": "2B 0E 04 81 00 00 01 01 02 4142",
+            "6E 00": "EE 0C",
+            "0F 0000 07B0 F6" + "55" * 246: "0F 0000 07B0",
+            "01 0000 07D0": "01 FA" + "AA" * 250,
+        }.items()
+    }
     make = tcp_drive if protocol.endswith("tcp") else serial_drive
     bus = make(lambda request: exchanges[request.pdu], protocol)
     client = gateway(PLAIN, bus).modbus()
@@ -101,7 +126,9 @@ def test_a_half_closed_client_gets_all_its_replies_and_is_then_closed(gateway, s
     client = gateway(PLAIN, serial_drive()).modbus()
     client.send_raw(b"".join(mbap(n, 1, read_request(n)) for n in range(300)) + b"\0\0\0")
     client.half_close()
-    assert [client.receive() for _ in range(300)] == [(n, 1, read_reply(1000 + n)) for n in range(300)]
+    assert [client.receive() for _ in range(300)] == [
+        (n, 1, read_reply(1000 + n)) for n in range(300)
+    ]
     assert client.is_closed_by_peer()
 
 
@@ -118,7 +145,9 @@ def test_a_reset_drops_what_was_sent_ahead(gateway, serial_drive):
     assert len(bus.requests) == 2
 
 
-@pytest.mark.parametrize("pdu, code", [("03 0000 0000", 3), ("10 0000 0001 04 0001", 3), ("00", 1), ("83 02", 1)])
+@pytest.mark.parametrize(
+    "pdu, code", [("03 0000 0000", 3), ("10 0000 0001 04 0001", 3), ("00", 1), ("83 02", 1)]
+)
 def test_a_malformed_request_is_answered_and_never_sent(gateway, serial_drive, pdu, code):
     bus = serial_drive()
     client = gateway(PLAIN, bus).modbus()
@@ -154,12 +183,17 @@ def test_many_clients_each_get_their_own_answers(gateway, simulator):
 
 
 def test_a_faulty_line_gives_errors_but_never_a_wrong_answer(gateway, simulator):
-    mishaps = [f"--mishap={kind}=8" for kind in ("drop", "corrupt", "cut", "noise", "pause", "foreign")]
+    mishaps = [
+        f"--mishap={kind}=8" for kind in ("drop", "corrupt", "cut", "noise", "pause", "foreign")
+    ]
     bus = simulator("1-2=generic", "--baud", 115200, "--echo", *mishaps)
     client = gateway(modbus_in() + line(timeout="300ms", echo="yes") + to_line(), bus).modbus()
     answered = []
     for address in range(30):
         with contextlib.suppress(ModbusError):
-            answered.append(client.read(1 + address % 2, address, 1 + address) == list(range(address, 2 * address + 1)))
+            answered.append(
+                client.read(1 + address % 2, address, 1 + address)
+                == list(range(address, 2 * address + 1))
+            )
     assert answered and all(answered)
     wait_until(lambda: bus.state()["mishaps"] > 5)

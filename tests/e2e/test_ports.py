@@ -15,7 +15,9 @@ TCGETS2 = 0x802C542A
 @pytest.mark.parametrize("baud, form", [(14400, "8E1"), (76800, "8O1"), (128000, "8N2")])
 def test_any_baud_rate_is_set_also_after_a_crash(gateway, serial_drive, baud, form):
     bus = serial_drive()
-    plant = gateway(modbus_in() + line(baud=baud, format=form) + to_line(), line_keys=f"device = {bus.device}")
+    plant = gateway(
+        modbus_in() + line(baud=baud, format=form) + to_line(), line_keys=f"device = {bus.device}"
+    )
     plant.kill()
     assert plant.start().modbus().read(1, 0) == [1000]
     settings = array.array("I", bytes(44))
@@ -34,11 +36,14 @@ def test_a_port_in_use_is_named_and_taken_over_when_it_is_free(gateway, serial_d
     wait_until(lambda: second.modbus().ask(1, read_request(0)) == read_reply(1000))
 
 
-@pytest.mark.parametrize("keys, cause", [
-    ("device = nothing", "no such device; is the adapter plugged in"),
-    ("device = /dev/null", "not a serial port"),
-    ("{line_keys}\nrs485 = on", "refuses this RS-485 direction control"),
-])
+@pytest.mark.parametrize(
+    "keys, cause",
+    [
+        ("device = nothing", "no such device; is the adapter plugged in"),
+        ("device = /dev/null", "not a serial port"),
+        ("{line_keys}\nrs485 = on", "refuses this RS-485 direction control"),
+    ],
+)
 def test_a_port_that_cannot_be_used_is_explained(gateway, serial_drive, keys, cause):
     plant = gateway(PLAIN.replace("{line_keys}", keys), serial_drive())
     plant.wait_for_log(cause)

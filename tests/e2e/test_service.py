@@ -10,7 +10,16 @@ from pathlib import Path
 import pytest
 
 from harness import BIN, ModbusClient, Registers, read_reply, read_request, rtu, run, wait_until
-from harness.configs import FAMILIES, FOUR_DRIVES, PLAIN, line, modbus_in, section, to_line, vabus_to_line
+from harness.configs import (
+    FAMILIES,
+    FOUR_DRIVES,
+    PLAIN,
+    line,
+    modbus_in,
+    section,
+    to_line,
+    vabus_to_line,
+)
 
 IS_SANITIZED = b"libasan" in (BIN / "gatewayd").read_bytes()
 
@@ -26,7 +35,10 @@ def test_a_file_with_mistakes_starts_nothing(gateway, tmp_path):
     plant = gateway("[line bus]\nbaud = fast\n", start=False)
     checked, started = plant.check(), run("gatewayd", "--config", plant.config_path)
     assert checked.returncode == started.returncode == 1
-    assert f"\n{plant.config_path}:2: baud = fast" in "\n" + checked.stderr and "baud = fast" in started.stderr
+    assert (
+        f"\n{plant.config_path}:2: baud = fast" in "\n" + checked.stderr
+        and "baud = fast" in started.stderr
+    )
     assert "cannot be read" in run("gatewayd", "--check", "--config", tmp_path).stderr
 
 
@@ -34,7 +46,10 @@ def test_systemd_is_told_the_status_and_its_watchdog_is_fed(gateway, serial_driv
     plant = gateway(PLAIN, serial_drive(), start=False)
     plant.environment["WATCHDOG_USEC"] = "300000"
     plant.start().modbus().read(1, 0)
-    wait_until(lambda: "STATUS=1 of 1 lines up; drives: 1 online, 0 offline, 0 tripped" in plant.notifications())
+    wait_until(
+        lambda: "STATUS=1 of 1 lines up; drives: 1 online, 0 offline, 0 tripped"
+        in plant.notifications()
+    )
     wait_until(lambda: plant.notifications().count("WATCHDOG=1") > 2)
     plant.reload("nonsense")
     assert any(note.endswith("the last reload was refused") for note in plant.notifications())
@@ -51,9 +66,16 @@ def test_the_journal_gets_priorities(gateway):
 
 def test_a_passed_socket_replaces_bind_and_outlasts_its_listener(gateway, serial_drive):
     plant = gateway(PLAIN, serial_drive(), start=False)
-    with socket.create_server(("127.0.0.1", 0)) as passed, socket.create_server(("127.0.0.1", 0)) as spare:
+    with socket.create_server(("127.0.0.1", 0)) as passed, socket.create_server(
+        ("127.0.0.1", 0)
+    ) as spare:
         plant.environment.update(LISTEN_FDS="2", LISTEN_FDNAMES="modbus:other")
-        plant.wrapper = ["bash", "-c", f'LISTEN_PID=$$ exec "$@" 3<&{passed.fileno()} 4<&{spare.fileno()}', "-"]
+        plant.wrapper = [
+            "bash",
+            "-c",
+            f'LISTEN_PID=$$ exec "$@" 3<&{passed.fileno()} 4<&{spare.fileno()}',
+            "-",
+        ]
         plant.start(pass_fds=[passed.fileno(), spare.fileno()])
         plant.reload(line())
         plant.reload(PLAIN)
@@ -115,7 +137,11 @@ def test_tightened_rules_reach_open_connections(gateway, serial_drive):
     plant = gateway(PLAIN, serial_drive())
     clients = [plant.modbus(source=f"127.0.0.{host}") for host in (1, 2, 3)]
     assert [client.read(1, 0) for client in clients] == [[1000]] * 3
-    plant.reload(modbus_in(allow="127.0.0.1, 127.0.0.2") + line() + to_line(access="read-only", from_="127.0.0.1"))
+    plant.reload(
+        modbus_in(allow="127.0.0.1, 127.0.0.2")
+        + line()
+        + to_line(access="read-only", from_="127.0.0.1")
+    )
     assert clients[0].ask(1, b"\x06\0\0\0\0") == b"\x86\x01"
     assert clients[1].ask(1, read_request(0)) == b"\x83\x0a"
     assert clients[2].is_closed_by_peer()
@@ -129,7 +155,9 @@ def test_ipv4_rules_match_the_clients_of_an_ipv6_socket(gateway, serial_drive):
     plant.wait_for_log("127.0.0.4: refused: allow")
 
 
-def test_at_max_clients_a_silent_connection_gives_way_and_a_working_one_does_not(gateway, serial_drive):
+def test_at_max_clients_a_silent_connection_gives_way_and_a_working_one_does_not(
+    gateway, serial_drive
+):
     plant = gateway(modbus_in(max_clients=2) + line() + to_line(), serial_drive())
     silent, working = plant.modbus(), plant.modbus()
     working.read(1, 0)
@@ -179,10 +207,17 @@ def test_a_log_that_nobody_reads_holds_nothing_up(gateway, serial_drive):
 @pytest.mark.skipif(IS_SANITIZED, reason="ASan has its own allocator; unit/memory runs under it")
 def test_the_daemon_outlives_failing_allocations_in_all_its_libraries(gateway, simulator, tmp_path):
     library = tmp_path / "scarcity.so"
-    subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("scarcity.c")], check=True)
+    subprocess.run(
+        ["gcc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("scarcity.c")],
+        check=True,
+    )
     bus = simulator(*FAMILIES)
     config = section("gateway", http="127.0.0.1:{http_port}") + modbus_in() + line() + FOUR_DRIVES
-    plant = gateway(config + to_line("1-4", view="common", watchdog="60s") + vabus_to_line("1-4"), bus, start=False)
+    plant = gateway(
+        config + to_line("1-4", view="common", watchdog="60s") + vabus_to_line("1-4"),
+        bus,
+        start=False,
+    )
     plant.environment["LD_PRELOAD"] = str(library)
     plant.start().process.send_signal(signal.SIGUSR1)
     outcomes = set()
@@ -191,7 +226,11 @@ def test_the_daemon_outlives_failing_allocations_in_all_its_libraries(gateway, s
             outcomes.add(client.ask(1 + number % 4, read_request(10))[0])
             client.ask(1 + number % 4, b"\x06\0\0\0" + bytes([number // 4 % 2]))
         with contextlib.suppress(OSError), plant.connect("http_port", timeout=0.05) as browser:
-            browser.send_raw(b"GET /metrics HTTP/1.0\r\n\r\n" if number % 2 else b"GET /status.json HTTP/1.0\r\n\r\n")
+            browser.send_raw(
+                b"GET /metrics HTTP/1.0\r\n\r\n"
+                if number % 2
+                else b"GET /status.json HTTP/1.0\r\n\r\n"
+            )
             browser.sock.recv(1)
         if number % 20 == 0:
             plant.process.send_signal(signal.SIGHUP)

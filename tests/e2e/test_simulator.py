@@ -11,8 +11,12 @@ def test_mbpoll_runs_an_agile_on_the_terminal_and_its_motor_ramps(simulator):
     bus = simulator("5=agile", "--ramp", "600s")
 
     def poll(*words):
-        return subprocess.run(["mbpoll", "-m", "rtu", "-P", "none", "-1", "-0", "-B", "-o", "10", "-a", "5", *words],
-                              capture_output=True, text=True, check=True).stdout
+        return subprocess.run(
+            ["mbpoll", "-m", "rtu", "-P", "none", "-1", "-0", "-B", "-o", "10", "-a", "5", *words],
+            capture_output=True,
+            text=True,
+            check=True,
+        ).stdout
 
     poll("-r", "484", "-t", "4:int", bus.device, "5000")
     poll("-r", "410", bus.device, "15")
@@ -27,7 +31,10 @@ def test_a_power_cycle_loses_what_was_written_to_ram(simulator):
         assert mbpoll(bus.port, 1, 0x1000 * dataset + 372, value).returncode == 0
     bus.order("off 1")
     bus.order("on 1")
-    assert [mbpoll_read(bus.port, 1, 0x1000 * dataset + 372) for dataset in (1, 2)] == [[1111], [1390]]
+    assert [mbpoll_read(bus.port, 1, 0x1000 * dataset + 372) for dataset in (1, 2)] == [
+        [1111],
+        [1390],
+    ]
 
 
 def test_a_drive_with_its_own_timeout_faults_and_needs_a_reset(simulator):
@@ -51,11 +58,20 @@ def test_an_agile_on_vabus_has_blocks_of_its_own(simulator):
             client.write(18, b"05DC00")
 
 
-@pytest.mark.parametrize("words, said", [
-    ("1=agile", "give --pty"), ("--pty x", "no drives"), ("--pty x 1=abb", "expected UNITS=FAMILY"),
-    ("--pty x 0=agile", "no such address"), ("--pty x --protocol vabus 1=ic7", "only an agile"),
-    ("--pty x 1=agile 1=ic7", "given twice"), ("--pty x --mishap drop=101 1=ic7", "KIND=PERCENT"),
-    ("--pty x --think 2 1=ic7", "a duration"), ("--listen 502 1=ic7", "127.0.0.1:1502")])
+@pytest.mark.parametrize(
+    "words, said",
+    [
+        ("1=agile", "give --pty"),
+        ("--pty x", "no drives"),
+        ("--pty x 1=abb", "expected UNITS=FAMILY"),
+        ("--pty x 0=agile", "no such address"),
+        ("--pty x --protocol vabus 1=ic7", "only an agile"),
+        ("--pty x 1=agile 1=ic7", "given twice"),
+        ("--pty x --mishap drop=101 1=ic7", "KIND=PERCENT"),
+        ("--pty x --think 2 1=ic7", "a duration"),
+        ("--listen 502 1=ic7", "127.0.0.1:1502"),
+    ],
+)
 def test_a_wrong_command_line_is_explained(words, said, tmp_path):
     done = run("gatewaysim", *words.split(), cwd=tmp_path)
     assert done.returncode == 2 and said in done.stderr

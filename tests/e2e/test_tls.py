@@ -19,13 +19,37 @@ def keys(tmp_path_factory):
         subprocess.run(["openssl", *words], cwd=folder, check=True, capture_output=True)
 
     def issue(name, authority=None, days=30, extension=None):
-        request = ["req", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj",
-                   f"/CN={name}", "-keyout", f"{name}.key"]
+        request = [
+            "req",
+            "-newkey",
+            "ec",
+            "-pkeyopt",
+            "ec_paramgen_curve:P-256",
+            "-nodes",
+            "-subj",
+            f"/CN={name}",
+            "-keyout",
+            f"{name}.key",
+        ]
         if not authority:
             return openssl(*request, "-x509", "-out", f"{name}.pem")
         openssl(*request, "-out", f"{name}.csr", *(["-addext", extension] if extension else []))
-        openssl("x509", "-req", "-in", f"{name}.csr", "-CA", f"{authority}.pem", "-CAkey", f"{authority}.key",
-                "-days", str(days), "-copy_extensions", "copy", "-out", f"{name}.pem")
+        openssl(
+            "x509",
+            "-req",
+            "-in",
+            f"{name}.csr",
+            "-CA",
+            f"{authority}.pem",
+            "-CAkey",
+            f"{authority}.key",
+            "-days",
+            str(days),
+            "-copy_extensions",
+            "copy",
+            "-out",
+            f"{name}.pem",
+        )
 
     issue("plant")
     issue("strangers")
@@ -40,9 +64,17 @@ def keys(tmp_path_factory):
 
 
 def config(keys, authority="plant", key="gateway"):
-    listener = modbus_in(certificate=keys / "gateway.pem", key=keys / f"{key}.key", client_ca=keys / f"{authority}.pem")
-    return (listener + line() + to_line(1, role="operator")
-            + section("route", "anyone", listen="modbus", unit=2, line="bus"))
+    listener = modbus_in(
+        certificate=keys / "gateway.pem",
+        key=keys / f"{key}.key",
+        client_ca=keys / f"{authority}.pem",
+    )
+    return (
+        listener
+        + line()
+        + to_line(1, role="operator")
+        + section("route", "anyone", listen="modbus", unit=2, line="bus")
+    )
 
 
 def connect(plant, keys, name, version=ssl.TLSVersion.TLSv1_3):
@@ -61,17 +93,30 @@ def test_a_route_takes_only_its_role(gateway, serial_drive, keys, version):
     operator = connect(plant, keys, "operator", version)
     for number in range(200):
         operator.send(1, read_request(number))
-    assert [operator.receive()[2][2:] for _ in range(200)] == [(1000 + n).to_bytes(2, "big") for n in range(200)]
+    assert [operator.receive()[2][2:] for _ in range(200)] == [
+        (1000 + n).to_bytes(2, "big") for n in range(200)
+    ]
     for name in ("viewer", "nobody", "sly"):
         client = connect(plant, keys, name, version)
         assert client.read(2, 0) == [2000]
         with pytest.raises(ModbusError, match="01"):
             client.read(1, 0)
-    assert [client["role"] for client in plant.ctl_json("status")["clients"]] == ["operator", "viewer", None, None]
+    assert [client["role"] for client in plant.ctl_json("status")["clients"]] == [
+        "operator",
+        "viewer",
+        None,
+        None,
+    ]
 
 
-@pytest.mark.parametrize("name, why", [(None, "did not return a certificate"), ("expired", "has expired"),
-                                       ("stranger", "unable to get local issuer")])
+@pytest.mark.parametrize(
+    "name, why",
+    [
+        (None, "did not return a certificate"),
+        ("expired", "has expired"),
+        ("stranger", "unable to get local issuer"),
+    ],
+)
 def test_a_wrong_certificate_is_refused_with_its_reason(gateway, serial_drive, keys, name, why):
     bus = serial_drive()
     plant = gateway(config(keys), bus)
@@ -81,23 +126,41 @@ def test_a_wrong_certificate_is_refused_with_its_reason(gateway, serial_drive, k
     assert not bus.requests
 
 
-def test_plain_modbus_an_old_version_and_a_stalled_handshake_are_closed(gateway, serial_drive, keys):
+def test_plain_modbus_an_old_version_and_a_stalled_handshake_are_closed(
+    gateway, serial_drive, keys
+):
     bus = serial_drive()
     plant = gateway(config(keys), bus)
     stalled = plant.modbus()
     stalled.send_raw(b"\x16\x03\x01")
     with pytest.raises((ConnectionError, AssertionError)):
         plant.modbus().read(2, 0)
-    old = subprocess.run(["openssl", "s_client", "-connect", f"127.0.0.1:{plant['port']}", "-tls1_1", "-cipher",
-                          "DEFAULT@SECLEVEL=0", "-cert", keys / "operator.pem", "-key", keys / "operator.key"],
-                         stdin=subprocess.DEVNULL, capture_output=True)
+    old = subprocess.run(
+        [
+            "openssl",
+            "s_client",
+            "-connect",
+            f"127.0.0.1:{plant['port']}",
+            "-tls1_1",
+            "-cipher",
+            "DEFAULT@SECLEVEL=0",
+            "-cert",
+            keys / "operator.pem",
+            "-key",
+            keys / "operator.key",
+        ],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
     assert b"protocol version" in old.stderr and not bus.requests
     assert connect(plant, keys, "operator").read(1, 0) == [1000]
     plant.wait_for_log("handshake has stalled")
     assert stalled.is_closed_by_peer()
 
 
-def test_a_reload_keeps_a_connection_only_while_its_authority_is_trusted(gateway, serial_drive, keys):
+def test_a_reload_keeps_a_connection_only_while_its_authority_is_trusted(
+    gateway, serial_drive, keys
+):
     plant = gateway(config(keys), serial_drive())
     client = connect(plant, keys, "operator")
     assert client.read(1, 0) == [1000]
@@ -114,4 +177,8 @@ def test_a_reload_keeps_a_connection_only_while_its_authority_is_trusted(gateway
 def test_a_missing_file_stops_the_start(gateway, keys):
     plant = gateway(config(keys, "none"), line_keys="device = x", start=False)
     started = run("gatewayd", "--config", plant.config_path)
-    assert started.returncode == 1 and "client_ca = " in started.stderr and "No such file" in started.stderr
+    assert (
+        started.returncode == 1
+        and "client_ca = " in started.stderr
+        and "No such file" in started.stderr
+    )

@@ -64,17 +64,27 @@ class Plant:
 
     page_is_open = False
 
-    def __init__(self, stack: contextlib.ExitStack, baud: int = 19200, lines: int = 1,
-                 drives: Sequence[str] = ("1-8=generic",), extra: str = ""):
+    def __init__(
+        self,
+        stack: contextlib.ExitStack,
+        baud: int = 19200,
+        lines: int = 1,
+        drives: Sequence[str] = ("1-8=generic",),
+        extra: str = "",
+    ):
         self.stack = stack
-        self.simulators = [stack.enter_context(Simulator(*drives, "--baud", baud, "--format", "8N1"))
-                           for _ in range(lines)]
+        self.simulators = [
+            stack.enter_context(Simulator(*drives, "--baud", baud, "--format", "8N1"))
+            for _ in range(lines)
+        ]
         config = HEAD + extra
         for number, simulator in enumerate(self.simulators):
-            config += (f"[line bus{number}]\n{simulator.start().line_keys}\n"
-                       "format = 8N1\ntimeout = 200ms\nretries = 1\nmax_wait = 60s\n"
-                       f"[route bus{number}]\nlisten = plc\nline = bus{number}\n"
-                       f"unit = {10 * number + 1}-{10 * number + 9}\nto_unit = 1\n")
+            config += (
+                f"[line bus{number}]\n{simulator.start().line_keys}\n"
+                "format = 8N1\ntimeout = 200ms\nretries = 1\nmax_wait = 60s\n"
+                f"[route bus{number}]\nlisten = plc\nline = bus{number}\n"
+                f"unit = {10 * number + 1}-{10 * number + 9}\nto_unit = 1\n"
+            )
         self.gateway = stack.enter_context(Gateway(config)).start()
         stack.callback(self.check_silence)
         if self.page_is_open:
@@ -118,8 +128,9 @@ class Plant:
                         time.sleep(0.0005)
                     client.send(read.unit, read_request(read.address, read.count))
 
-    def measure(self, reads: Sequence[Read], warm: float = 0.5,
-                seconds: float = 5) -> tuple[dict[int, float], float]:
+    def measure(
+        self, reads: Sequence[Read], warm: float = 0.5, seconds: float = 5
+    ) -> tuple[dict[int, float], float]:
         """Answers a second for each line, and the gateway's CPU time for each answer."""
         start = time.monotonic() + warm
         counts = {read.unit // 10: 0 for read in reads}
@@ -136,15 +147,21 @@ class Plant:
         reads = [Read(1 + number % 8, 10 * number, 10) for number in range(16)]
         self.beside(lambda ended: sum(1 for _ in self.poll(reads, ended.is_set)))
         path = self.gateway.folder / "trace"
+        socket = self.gateway.control_socket
         with path.open("w") as output, subprocess.Popen(
-                [BIN / "gatewayctl", "--socket", self.gateway.control_socket, "trace", "bus0",
-                 "--json"], stdout=output, stderr=subprocess.DEVNULL) as trace:
+            [BIN / "gatewayctl", "--socket", socket, "trace", "bus0", "--json"],
+            stdout=output,
+            stderr=subprocess.DEVNULL,
+        ) as trace:
             wait_until(path.read_text)
             moments = [act(number) for number in range(rounds)]
             time.sleep(0.1)
             trace.terminate()
-        sent = [entry["time_us"] / 1e6 for entry in map(json.loads, path.read_text().splitlines())
-                if entry["traffic"] == "request" and entry["bytes"].startswith(frame)]
+        sent = [
+            entry["time_us"] / 1e6
+            for entry in map(json.loads, path.read_text().splitlines())
+            if entry["traffic"] == "request" and entry["bytes"].startswith(frame)
+        ]
         assert len(sent) == rounds
         return [(at - moment) / exchange_time(19200, 10) for at, moment in zip(sent, moments)]
 
@@ -170,8 +187,13 @@ def same_read(stack: contextlib.ExitStack) -> float:
 
 def dead_drive(stack: contextlib.ExitStack) -> float:
     """one drive of 8 switched off, share of the limit"""
-    return share(Plant(stack, drives=["1-7=generic"]), 19200,
-                 [Read(unit, 10, 2) for unit in range(1, 9)], warm=3, seconds=12)
+    return share(
+        Plant(stack, drives=["1-7=generic"]),
+        19200,
+        [Read(unit, 10, 2) for unit in range(1, 9)],
+        warm=3,
+        seconds=12,
+    )
 
 
 def sixteen_lines(stack: contextlib.ExitStack) -> float:
@@ -251,9 +273,17 @@ def idle(stack: contextlib.ExitStack) -> float:
 
 
 BARS: dict[Callable[[contextlib.ExitStack], float], tuple[float, float]] = {
-    one_client: (0.96, 1.02), eight_drives: (0.92, 1.02), same_read: (7, 8.2),
-    dead_drive: (0.88, 1.02), sixteen_lines: (0.9, 1.02), control_write: (0, 1),
-    stop_delay: (0, 1.05), memory_32: (0, 5), memory_1000: (0, 16), cpu_growth: (0, 2), idle: (0, 0),
+    one_client: (0.96, 1.02),
+    eight_drives: (0.92, 1.02),
+    same_read: (7, 8.2),
+    dead_drive: (0.88, 1.02),
+    sixteen_lines: (0.9, 1.02),
+    control_write: (0, 1),
+    stop_delay: (0, 1.05),
+    memory_32: (0, 5),
+    memory_1000: (0, 16),
+    cpu_growth: (0, 2),
+    idle: (0, 0),
 }
 
 
@@ -264,7 +294,9 @@ def main() -> int:
     options = parser.parse_args()
     Plant.page_is_open = options.page
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    chosen = [scenario for scenario in BARS if scenario.__name__ in (options.names or [scenario.__name__])]
+    chosen = [
+        scenario for scenario in BARS if scenario.__name__ in (options.names or [scenario.__name__])
+    ]
     if len(chosen) < len(options.names):
         parser.error("the scenarios are " + ", ".join(scenario.__name__ for scenario in BARS))
     short = []
@@ -272,8 +304,10 @@ def main() -> int:
         with contextlib.ExitStack() as stack:
             figure = scenario(stack)
         lowest, highest = BARS[scenario]
-        print(f"{scenario.__name__:14}{figure:7.3f}  {scenario.__doc__} ({lowest} to {highest})",
-              flush=True)
+        print(
+            f"{scenario.__name__:14}{figure:7.3f}  {scenario.__doc__} ({lowest} to {highest})",
+            flush=True,
+        )
         if not lowest <= figure <= highest:
             short.append(scenario.__name__)
     print("short: " + ", ".join(short) if short else "every bar holds")

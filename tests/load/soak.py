@@ -14,17 +14,32 @@ import time
 from dataclasses import dataclass
 from typing import Callable
 
-from harness import (Gateway, ModbusClient, ModbusError, Simulator, VabusClient, VabusError,
-                     read_request, vabus_request)
+from harness import (
+    Gateway,
+    ModbusClient,
+    ModbusError,
+    Simulator,
+    VabusClient,
+    VabusError,
+    read_request,
+    vabus_request,
+)
 
 FAMILIES = ["agile", "vacon100", "vonsch", "ic7"] * 2
 NOISY = ["drop=1", "late=1", "corrupt=1", "cut=1", "noise=2", "pause=2", "foreign=1"]
-LINES = [("modbus-rtu", FAMILIES, NOISY), ("modbus-rtu", FAMILIES, NOISY),
-         ("modbus-tcp", FAMILIES, ["drop=1", "late=1", "cut=1", "pause=2", "foreign=1"]),
-         ("vabus", ["agile"] * 8, NOISY)]
+LINES = [
+    ("modbus-rtu", FAMILIES, NOISY),
+    ("modbus-rtu", FAMILIES, NOISY),
+    ("modbus-tcp", FAMILIES, ["drop=1", "late=1", "cut=1", "pause=2", "foreign=1"]),
+    ("vabus", ["agile"] * 8, NOISY),
+]
 UNAVAILABLE = {ModbusError: (0x06, 0x0A, 0x0B), VabusError: (20,)}
-CONTROL_WORDS = {"agile": (7, 0xF), "vacon100": (0x10, 1), "vonsch": (0x476, 0x47F),
-                 "ic7": (0x438, 0x478)}
+CONTROL_WORDS = {
+    "agile": (7, 0xF),
+    "vacon100": (0x10, 1),
+    "vonsch": (0x476, 0x47F),
+    "ic7": (0x438, 0x478),
+}
 
 
 def as_long(value: int) -> list[int]:
@@ -49,11 +64,15 @@ class Cell:
 # For each family, the cells of its Modbus client and of its VABus client.
 CELLS = {
     "agile": (Cell(0x6000 + 481, 481, 6, 4, as_long), Cell(0x7000 + 482, 482, 7, 4, as_long)),
-    "vacon100": (Cell(2003, 2004, 0, 2, lambda value: [value]),
-                 Cell(2004, 2005, 0, 2, lambda value: [value])),
+    "vacon100": (
+        Cell(2003, 2004, 0, 2, lambda value: [value]),
+        Cell(2004, 2005, 0, 2, lambda value: [value]),
+    ),
     "vonsch": (Cell(688, 344, 1, 4, as_float), Cell(0x2000 + 688, 344, 2, 4, as_float)),
-    "ic7": (Cell(3029, 1722, 0, 4, lambda value: as_float(value)[::-1]),
-            Cell(1499, 400, 0, 4, lambda value: as_float(value)[::-1])),
+    "ic7": (
+        Cell(3029, 1722, 0, 4, lambda value: as_float(value)[::-1]),
+        Cell(1499, 400, 0, 4, lambda value: as_float(value)[::-1]),
+    ),
 }
 
 
@@ -65,23 +84,33 @@ class Soak:
         self.simulators = []
         for number, (protocol, families, mishaps) in enumerate(LINES):
             arguments: list[object] = [f"{unit}={name}" for unit, name in enumerate(families, 1)]
-            arguments += ["--baud", 115200, "--late-by", "230ms", "--seed", number, "--ramp", "200ms"]
+            arguments += f"--baud 115200 --late-by 230ms --seed {number} --ramp 200ms".split()
             arguments += [word for mishap in mishaps for word in ("--mishap", mishap)]
             arguments += ["--echo"] * (number == 1)
-            self.simulators.append(stack.enter_context(Simulator(*arguments, protocol=protocol)).start())
+            self.simulators.append(
+                stack.enter_context(Simulator(*arguments, protocol=protocol)).start()
+            )
         self.gateway = stack.enter_context(Gateway(self.config(0))).start()
 
     def config(self, version: int) -> str:
         text = ""
-        for name, protocol in (("", "modbus-tcp"), ("common_", "modbus-tcp"), ("vabus_", "vabus-tcp")):
+        for name, protocol in (
+            ("", "modbus-tcp"),
+            ("common_", "modbus-tcp"),
+            ("vabus_", "vabus-tcp"),
+        ):
             text += f"[listen {name}in]\nprotocol = {protocol}\nbind = 127.0.0.1:{{{name}port}}\n"
         for line, (protocol, families, _) in enumerate(LINES):
             text += f"[line l{line}]\n{self.simulators[line].line_keys}\ntimeout = 200ms\n"
             text += f"retries = {1 + version % 2}\necho = {line == 1}\n"
             for unit, family in enumerate(families, 1):
-                text += f"[drive d{line}{unit}]\nline = l{line}\nunit = {unit}\nprofile = {family}\n"
+                text += (
+                    f"[drive d{line}{unit}]\nline = l{line}\nunit = {unit}\nprofile = {family}\n"
+                )
                 text += "full_scale = 50Hz\n" + "channel = 100\n" * (family == "ic7")
-            target = f"{10 * line + 1}-{10 * line + 8}\nline = l{line}\nto_unit = 1\nwatchdog = 5s\n"
+            target = (
+                f"{10 * line + 1}-{10 * line + 8}\nline = l{line}\nto_unit = 1\nwatchdog = 5s\n"
+            )
             text += f"[route m{line}]\nlisten = in\nunit = {target}"
             text += f"[route c{line}]\nlisten = common_in\nview = common\nunit = {target}"
             text += f"[route v{line}]\nlisten = vabus_in\nsys = {target}"
@@ -125,8 +154,11 @@ class User:
 
     def connect(self) -> None:
         gateway = self.soak.gateway
-        self.client = (VabusClient(gateway["vabus_port"], self.source) if self.by_vabus
-                       else ModbusClient(gateway["port"], self.source))
+        self.client = (
+            VabusClient(gateway["vabus_port"], self.source)
+            if self.by_vabus
+            else ModbusClient(gateway["port"], self.source)
+        )
 
     def truth(self) -> list[int]:
         return list(self.simulator.registers(self.unit, self.cell.address, self.cell.width // 2))
@@ -161,6 +193,7 @@ class User:
 
     def use_index(self) -> None:
         """The drive's other client uses the same parameter with another index."""
+
         def word(number: int) -> Cell:
             return Cell(0x5000 + number, number, 5, 2, lambda value: [value])
 
@@ -187,7 +220,9 @@ class User:
 
     def vanish(self) -> None:
         if isinstance(self.client, VabusClient):
-            self.client.send_raw(vabus_request(self.cell.number, b"", self.cell.dataset, self.number))
+            self.client.send_raw(
+                vabus_request(self.cell.number, b"", self.cell.dataset, self.number)
+            )
         else:
             self.client.send(self.number, read_request(self.cell.address, self.cell.width // 2))
         time.sleep(self.chance.uniform(0, 0.02))
@@ -234,27 +269,37 @@ def run(seconds: float, watch_memory: bool) -> list[str]:
             thread.join()
 
         mishaps = sum(simulator.state()["mishaps"] for simulator in soak.simulators)
-        print(", ".join(f"{count} {name}" for name, count in sorted(soak.counts.items())),
-              f"and {mishaps} line faults in {seconds:g} s")
+        print(
+            ", ".join(f"{count} {name}" for name, count in sorted(soak.counts.items())),
+            f"and {mishaps} line faults in {seconds:g} s",
+        )
         if soak.problems:
             return soak.problems + gateway.log().splitlines()[-10:]
         # The second fifth against the last: by then every table has been filled once.
-        early, late = samples[len(samples) // 5:2 * len(samples) // 5], samples[-len(samples) // 5:]
+        fifth = len(samples) // 5
+        early, late = samples[fifth:][:fifth], samples[-fifth:]
         memory = [max(sample[0] for sample in part) for part in (early, late)]
         descriptors = [min(sample[1] for sample in part) for part in (early, late)]
-        print(f"resident KiB: {memory[0]}, then {memory[1]}; descriptors: {descriptors[0]}, "
-              f"then {descriptors[1]}")
-        checks = {"memory has grown": watch_memory and memory[1] > memory[0] + 256,
-                  "descriptors have grown": descriptors[1] > descriptors[0] + 16,
-                  "nothing was checked": not soak.counts["checked"] or not mishaps}
+        print(
+            f"resident KiB: {memory[0]}, then {memory[1]}; descriptors: {descriptors[0]}, "
+            f"then {descriptors[1]}"
+        )
+        checks = {
+            "memory has grown": watch_memory and memory[1] > memory[0] + 256,
+            "descriptors have grown": descriptors[1] > descriptors[0] + 16,
+            "nothing was checked": not soak.counts["checked"] or not mishaps,
+        }
         return [problem for problem, holds in checks.items() if holds]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=1800)
-    parser.add_argument("--memory", action="store_true",
-                        help="fail if it grows; not with ASan, which holds freed memory back")
+    parser.add_argument(
+        "--memory",
+        action="store_true",
+        help="fail if it grows; not with ASan, which holds freed memory back",
+    )
     options = parser.parse_args()
     problems = run(options.seconds, options.memory)
     print("\n".join(problems) or "no wrong, lost or repeated answer")
