@@ -1,0 +1,40 @@
+manual = \
+	docs/architecture.md \
+	docs/commissioning.md \
+	docs/configuration.md \
+	docs/fail-safe.md \
+	docs/install.md \
+	docs/lines.md \
+	docs/monitoring.md \
+	docs/performance.md \
+	docs/profiles.md \
+	docs/security.md \
+	docs/status-page.png \
+	docs/testing.md \
+	docs/translation.md \
+	docs/drives/agile.md \
+	docs/drives/ic7.md \
+	docs/drives/vacon100.md \
+	docs/drives/vonsch.md \
+	docs/man/gatewayctl.1.md \
+	docs/man/gatewayd.8.md \
+	docs/man/gatewaysim.1.md
+nobase_dist_doc_DATA = README.md $(manual)
+EXTRA_DIST += docs/to-man
+
+if MAN_PAGES
+man_MANS = man/gatewayctl.1 man/gatewayd.8 man/gatewayd.conf.5 man/gatewaysim.1
+CLEANFILES += $(man_MANS)
+TO_MAN = $(AM_V_GEN)$(MKDIR_P) man && $(srcdir)/docs/to-man $(@F) $(VERSION)
+
+$(man_MANS): docs/to-man
+
+man/gatewayctl.1: docs/man/gatewayctl.1.md
+	$(TO_MAN) <$(srcdir)/docs/$@.md >$@
+man/gatewayd.8: docs/man/gatewayd.8.md
+	$(TO_MAN) <$(srcdir)/docs/$@.md >$@
+man/gatewaysim.1: docs/man/gatewaysim.1.md
+	$(TO_MAN) <$(srcdir)/docs/$@.md >$@
+man/gatewayd.conf.5: docs/configuration.md
+	$(TO_MAN) "the configuration of gatewayd" <$(srcdir)/docs/configuration.md >$@
+endif
