@@ -307,7 +307,7 @@ void sessions_close(struct sessions *sessions)
     for (size_t i = 0; i < SESSIONS_MAX; i++) {
         if (sessions->slots[i] && sessions->slots[i]->connection)
             on_gone(sessions->slots[i]);
-        if (sessions->slots[i])
+        if (sessions->slots[i]) /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): it is cleared */
             session_free(sessions->slots[i]);
     }
 }

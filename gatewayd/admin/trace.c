@@ -49,11 +49,11 @@ static json_t *entry_to_json(const struct trace *trace, const struct trace_entry
     if (entry->client)
         client = ip_text(entry->client);
     return json_pack("{s:s, s:I, s:o?, s:I, s:s?, s:i, s:o?}", "traffic",
-                     TRAFFIC_NAMES[entry->traffic], "time_us",
-                     (json_int_t)(trace->epoch + entry->at), "bytes",
-                     entry->bytes ? bytes_to_json(entry->bytes, entry->length) : NULL, "length",
-                     (json_int_t)entry->length, "client", entry->client ? client.text : NULL,
-                     "transmission", (int)entry->transmission, "call", call_to_json(trace, entry));
+                     TRAFFIC_NAMES[entry->traffic], "time_us", (json_int_t)trace->epoch + entry->at,
+                     "bytes", entry->bytes ? bytes_to_json(entry->bytes, entry->length) : NULL,
+                     "length", (json_int_t)entry->length, "client",
+                     entry->client ? client.text : NULL, "transmission", (int)entry->transmission,
+                     "call", call_to_json(trace, entry));
 }
 
 static void on_seen(struct tap *tap, const struct trace_entry *entry)

@@ -25,8 +25,8 @@ bool bytes_from_json(const json_t *hex, uint8_t *bytes, size_t room, size_t *len
     for (*length = 0; *text; text += 2) {
         if (*length && *text++ != ' ')
             return false;
-        const char *high = memchr(DIGITS, text[0], 16);
-        const char *low = high ? memchr(DIGITS, text[1], 16) : NULL;
+        const char *high = text[0] ? strchr(DIGITS, text[0]) : NULL;
+        const char *low = high && text[1] ? strchr(DIGITS, text[1]) : NULL;
         if (!low || *length == room)
             return false;
         bytes[(*length)++] = (uint8_t)((high - DIGITS) << 4 | (low - DIGITS));

@@ -24,7 +24,8 @@ struct key {
     const char *const *words; /* ends with NULL */
 };
 
-#define FIELD(type, member) .offset = offsetof(type, member), .size = sizeof(((type *)0)->member)
+#define FIELD(type, member)                                                                        \
+    .offset = offsetof(type, member), .size = sizeof(__typeof__(((type *)0)->member))
 #define WORDS(...)                                                                                 \
     .words = (const char *const[])                                                                 \
     {                                                                                              \

@@ -65,8 +65,9 @@ void drive_configure(struct drive *drive, struct drive_config setup)
 void drive_free(struct drive *drive)
 {
     for (struct task *task; (task = LIST_FIRST(&drive->tasks));) {
+        /* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a task that ends leaves the list */
         task->error = error_of(FAILURE_LINE_DOWN);
-        task_reply_error(task); /* NOLINT(clang-analyzer-unix.Malloc): it leaves the list */
+        task_reply_error(task);
     }
     write_log_report(&drive->write_log, drive->name, NEVER);
     timer_free(drive->timer);

@@ -154,7 +154,7 @@ class User:
 
     def connect(self) -> None:
         gateway = self.soak.gateway
-        self.client = (
+        self.client: VabusClient | ModbusClient = (
             VabusClient(gateway["vabus_port"], self.source)
             if self.by_vabus
             else ModbusClient(gateway["port"], self.source)
@@ -273,23 +273,24 @@ def run(seconds: float, watch_memory: bool) -> list[str]:
             ", ".join(f"{count} {name}" for name, count in sorted(soak.counts.items())),
             f"and {mishaps} line faults in {seconds:g} s",
         )
-        if soak.problems:
-            return soak.problems + gateway.log().splitlines()[-10:]
-        # The second fifth against the last: by then every table has been filled once.
-        fifth = len(samples) // 5
-        early, late = samples[fifth:][:fifth], samples[-fifth:]
-        memory = [max(sample[0] for sample in part) for part in (early, late)]
-        descriptors = [min(sample[1] for sample in part) for part in (early, late)]
-        print(
-            f"resident KiB: {memory[0]}, then {memory[1]}; descriptors: {descriptors[0]}, "
-            f"then {descriptors[1]}"
-        )
-        checks = {
-            "memory has grown": watch_memory and memory[1] > memory[0] + 256,
-            "descriptors have grown": descriptors[1] > descriptors[0] + 16,
-            "nothing was checked": not soak.counts["checked"] or not mishaps,
-        }
-        return [problem for problem, holds in checks.items() if holds]
+        log = gateway.log()
+    if soak.problems:
+        return soak.problems + log.splitlines()[-10:]
+    # The second fifth against the last: by then every table has been filled once.
+    fifth = len(samples) // 5
+    early, late = samples[fifth:][:fifth], samples[-fifth:]
+    memory = [max(sample[0] for sample in part) for part in (early, late)]
+    descriptors = [min(sample[1] for sample in part) for part in (early, late)]
+    print(
+        f"resident KiB: {memory[0]}, then {memory[1]}; descriptors: {descriptors[0]}, "
+        f"then {descriptors[1]}"
+    )
+    checks = {
+        "memory has grown": watch_memory and memory[1] > memory[0] + 256,
+        "descriptors have grown": descriptors[1] > descriptors[0] + 16,
+        "nothing was checked": not soak.counts["checked"] or not mishaps,
+    }
+    return [problem for problem, holds in checks.items() if holds]
 
 
 def main() -> int:

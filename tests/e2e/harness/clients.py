@@ -102,8 +102,9 @@ class ModbusClient(Client):
 
     def write(self, unit: int, address: int, *values: int) -> None:
         """Function 6 for one value and 16 for more. Raises ModbusError."""
-        build = frames.write_request if len(values) == 1 else frames.write_many_request
-        request = build(address, *values)
+        request = frames.write_many_request(address, *values)
+        if len(values) == 1:
+            request = frames.write_request(address, values[0])
         reply = self._demand(unit, request)
         assert reply == request[:5], f"{reply.hex(' ')} does not echo {request.hex(' ')}"
 

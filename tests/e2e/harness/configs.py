@@ -13,7 +13,7 @@ def modbus_in(**keys: object) -> str:
 
 def line(**keys: object) -> str:
     """Takes {line_keys}. Its timeout is long, so that a busy machine causes no retry."""
-    settings = {"timeout": "10s", "max_wait": "60s", **keys}
+    settings: dict[str, object] = {"timeout": "10s", "max_wait": "60s", **keys}
     return section("line", "bus", **settings) + "{line_keys}\n"
 
 

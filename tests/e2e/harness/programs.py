@@ -99,8 +99,9 @@ class Program:
 
     def _spawn(self, command: Sequence[object], **options: Any) -> None:
         with self._log_path.open("ab") as log:
-            self.process = subprocess.Popen(list(map(str, command)),
-                                            **{"stdout": log, "stderr": log, **options})
+            options.setdefault("stdout", log)
+            options.setdefault("stderr", log)
+            self.process = subprocess.Popen(list(map(str, command)), **options)
         self._running = True
 
 

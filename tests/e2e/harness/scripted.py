@@ -23,7 +23,7 @@ import time
 import tty
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Callable, Self, Sequence
+from typing import Callable, Self, Sequence, cast
 
 from . import frames
 from .support import free_port, wait_until
@@ -258,7 +258,8 @@ class ScriptedDrive:
     def _plan(self, channel: Channel, request: Request) -> None:
         answer = self.answer(request)
         when = time.monotonic()
-        for step in [answer] if isinstance(answer, bytes | float | HangUp | None) else answer:
+        single = answer is None or isinstance(answer, (bytes, float, HangUp))
+        for step in cast(Sequence[Step], [answer] if single else answer):
             if isinstance(step, (int, float)):
                 when += step
             elif isinstance(step, (Raw, HangUp)):

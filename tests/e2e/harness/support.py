@@ -48,4 +48,4 @@ def release_ports() -> None:
 def together(*jobs: Callable[[], T]) -> list[T]:
     """Runs each function in a thread of its own, and returns their results in order."""
     with ThreadPoolExecutor(len(jobs)) as threads:
-        return list(threads.map(lambda job: job(), jobs))
+        return [future.result() for future in [threads.submit(job) for job in jobs]]
