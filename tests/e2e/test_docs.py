@@ -115,20 +115,20 @@ def test_a_fifth_drive_needs_only_the_profile_in_the_manual(gateway, serial_driv
     config = modbus_in() + line() + drive("spinner", 1, tmp_path / "acme.ini")
     plant = gateway(config + to_line(1, view="common", watchdog="60s") + vabus_to_line(1), bus)
     modbus, vabus = plant.modbus(), plant.vabus()
-    held[1, 1003], held[1, 1004] = 0x0003, 0xFF83
+    held.values[1, 1003], held.values[1, 1004] = 0x0003, 0xFF83
     modbus.write(1, 0, 1, 2500)
-    assert (held[1, 1001], held[1, 1002]) == (0x0001, 250)
-    assert modbus.read(1, 10, 3) == [0x0003, 0x10000 - 1250, 0x8000]
+    assert (held.values[1, 1001], held.values[1, 1002]) == (0x0001, 250)
+    assert modbus.read(1, 10, 3) == [0x0023, 0x10000 - 1250, 0x8000]
     assert vabus.read(2, sys=1) == 250
     assert plant.ctl("read", "spinner", "output frequency").stdout.endswith("-12.5 Hz\n")
     assert plant.stop() == 0
-    assert held[1, 1001] == 0x0002
+    assert held.values[1, 1001] == 0x0002
 
 
 def test_the_manuals_site_profile_gives_an_ic7_its_current(gateway, serial_drive, tmp_path):
     (tmp_path / "ours.ini").write_text(blocks("docs/profiles.md", "ini profile")[0])
     bus = serial_drive(held := Registers())
-    held[1, 19], held[1, 20] = 0x0000, 0x4248
+    held.values[1, 19], held.values[1, 20] = 0x0000, 0x4248
     config = modbus_in() + line() + drive("blower", 1, tmp_path / "ours.ini", full_scale="50Hz")
     assert gateway(config + to_line(1, view="common"), bus).modbus().read(1, 13) == [500]
 

@@ -74,8 +74,8 @@ function show(id, ...children) {
 const COUNT_FORMAT = new Intl.NumberFormat("en");
 const count = number => COUNT_FORMAT.format(number).replace(/,/g, "\u202f");
 const some = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
-const millis = us => `${(us / 1000).toFixed(us < 100000 ? 1 : 0)} ms`;
-const setting = ms => (ms % 1000 ? `${ms} ms` : `${ms / 1000} s`);
+const millis = us => `${(us / 1000).toFixed(us < 100000 ? 1 : 0)}\u00a0ms`;
+const setting = ms => (ms % 1000 ? `${ms}\u00a0ms` : `${ms / 1000}\u00a0s`);
 
 function duration(ms) {
   const units = [["days", 86400000], ["h", 3600000], ["min", 60000]];
@@ -170,8 +170,8 @@ function driveCard(drive, lineIsDown) {
       Errors: count(drive.errors),
       "Last reply": ago(drive.reply_age_ms),
     }),
-    times && faint(`Reply time: ${millis(times.last_us)}, mean ${millis(times.mean_us)}, ` +
-      `longest ${millis(times.max_us)}`),
+    times && faint(`Reply in ${millis(times.last_us)}, mean ${millis(times.mean_us)}, ` +
+      `max ${millis(times.max_us)}`),
     tally("Errors", drive.errors_by_cause),
     drive.values.length > 0 &&
       html("table", { class: "values" }, html("tbody", {}, drive.values.map(valueRow))));
@@ -183,8 +183,10 @@ function showDrives({ drives, lines }) {
   const vacant = drives.filter(isVacant);
   // A few of those are drives to be commissioned. Many are what is left of a client's search.
   const folded = vacant.length > 6;
+  const shown = drives.filter(drive => !(folded && isVacant(drive)));
+  const isUrgent = drive => isTripped(drive) || (drive.state === "offline" && !isVacant(drive));
   show("drives", html("h2", {}, "Drives"),
-    cards(drives.filter(drive => !(folded && isVacant(drive))), draw),
+    cards(shown.sort((one, other) => isUrgent(other) - isUrgent(one)), draw),
     drives.length === 0 && faint("No drive is declared, and no client has asked for one yet."),
     folded && fold(`${vacant.length} addresses that have never answered`, cards(vacant, draw)));
 }
