@@ -94,7 +94,8 @@ void task_start(struct drive *drive, const struct order *order, struct task **ha
     task->order = *order;
     snprintf(task->fed_on, sizeof(task->fed_on), "%s", order->fed_on ? order->fed_on : "");
     task->order.fed_on = task->fed_on;
-    task->serial = plant_next_serial(drive->plant);
+    task->serial = order->serial ? order->serial : plant_next_serial(drive->plant);
+    task->order.began = order->serial ? order->began : order->arrived;
     task->handle = handle;
     task->done = done;
     task->context = context;

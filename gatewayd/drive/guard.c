@@ -4,6 +4,7 @@
 #include <string.h>
 
 #define RUN_WAIT_MAX SEC(1)
+#define CANCELLED "a later stop has cancelled this run"
 
 /* What the message is to `drive`, which is the task's own or one that its broadcast reaches. */
 static struct command command_for(const struct task *task, const struct drive *drive,
@@ -42,7 +43,7 @@ static enum failure judge(struct task *task, const struct drive *drive, struct c
     if (plant_is_closing(drive->plant))
         return refuse(task, FAILURE_FAILSAFE, "the gateway is shutting down");
     if (task->serial < drive->stop_serial)
-        return refuse(task, FAILURE_BUSY, "a later stop has cancelled this run");
+        return refuse(task, FAILURE_BUSY, CANCELLED);
     return FAILURE_NONE;
 }
 
@@ -68,11 +69,11 @@ static bool needs_quick_stops(const struct drive *drive)
 /* Those of a broadcast learn of it when their turn comes. */
 static void cancel_runs(struct drive *drive, uint64_t stop_serial)
 {
-    drive->stop_serial = stop_serial;
+    drive->stop_serial = MAX(drive->stop_serial, stop_serial);
     struct task *task;
     LIST_FOREACH(task, &drive->tasks, link) {
         if (task->runs && task->job.expires != NEVER) {
-            task->why = "a later stop has cancelled this run";
+            task->why = CANCELLED;
             line_abort(drive->line, &task->job, FAILURE_BUSY);
         }
     }
@@ -123,6 +124,11 @@ enum failure guard_announce(struct task *task, const struct message *message)
     for (struct drive *each = NULL; (each = plant_next_reached(task->drive, each));) {
         enum meaning meaning = command_for(task, each, message).meaning;
         task->runs |= meaning == MEANS_RUN;
+        /* A block's run enters the queue late, and would land behind a stop that came after it. */
+        if (meaning == MEANS_RUN && task->serial < each->latest_stop)
+            return refuse(task, FAILURE_BUSY, CANCELLED);
+        if (meaning == MEANS_STOP)
+            each->latest_stop = MAX(each->latest_stop, task->serial);
         if (meaning != MEANS_STOP || !needs_quick_stops(each))
             continue;
         cancel_runs(each, task->serial);
@@ -131,8 +137,7 @@ enum failure guard_announce(struct task *task, const struct message *message)
         job->rank = job->unasked && each->own_stops > 1 ? RANK_HIGH : RANK_URGENT;
     }
     usec_t watchdog = task->order.rules.watchdog;
-    task->run_expires =
-        task->order.arrived + (watchdog ? MIN(watchdog, RUN_WAIT_MAX) : RUN_WAIT_MAX);
+    task->run_expires = task->order.began + (watchdog ? MIN(watchdog, RUN_WAIT_MAX) : RUN_WAIT_MAX);
     job->expires = task->runs ? task->run_expires : NEVER;
     return FAILURE_NONE;
 }

@@ -11,6 +11,9 @@ struct order {
     /* A listener on which any telegram of the controller feeds the watchdog, or NULL. */
     const char *fed_on;
     usec_t arrived;
+    /* For a part of an earlier request, such as a block's entry: that request's. Otherwise 0. */
+    uint64_t serial;
+    usec_t began;
     bool hurry;     /* a stop follows it, as in a block write */
     bool no_runs;   /* refuse it if it could turn the motor */
     bool exploring; /* a scan: sent once, to an offline drive too, and silence is not counted */

@@ -30,6 +30,9 @@ struct drive *plant_broadcast(struct plant *plant, const struct line_config *lin
 /* The drives that have a section or have been asked for; NULL starts the walk and ends it. */
 struct drive *plant_next_drive(const struct plant *plant, const struct drive *drive);
 
+/* Numbers requests in the order in which they came, from 1. */
+uint64_t plant_next_serial(struct plant *plant);
+
 /* A telegram came from `client` on a listener where any telegram feeds the watchdog. */
 void plant_feed(struct plant *plant, const char *listener, const struct ip *client);
 

@@ -61,6 +61,7 @@ struct drive {
 
     struct failsafe failsafe;
     uint64_t stop_serial; /* runs that were asked for before this task are not sent */
+    uint64_t latest_stop; /* the serial of the last stop that was asked for, armed or not */
     bool presumed;        /* armed by a broadcast, and never heard from */
     struct task *own_stop;
     usec_t own_stop_at; /* when the next is due */
@@ -161,7 +162,6 @@ struct error error_with_cause(uint16_t cause);
 
 struct event_base *plant_loop(const struct plant *plant);
 bool plant_is_closing(const struct plant *plant);
-uint64_t plant_next_serial(struct plant *plant);
 /* The fail-safe of some drive has a new state. */
 void plant_save(struct plant *plant);
 /* The drives that a message to `drive` reaches: itself, or for a broadcast all on its line. */

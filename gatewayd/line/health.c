@@ -21,6 +21,21 @@ struct station *health_find(const struct health *health, uint8_t unit, uint8_t n
     return station;
 }
 
+/* A serial VABus ACK names the address alone, so one node's would pass for its neighbour's. */
+static bool shares_address(const struct station *one, const struct station *other)
+{
+    return one != other && one->unit == other->unit && !one->broadcast && !other->broadcast;
+}
+
+static void pause_until(struct health *health, struct station *station, usec_t until)
+{
+    station->paused_until = MAX(station->paused_until, until);
+    for (struct station *other = health->stations; other; other = other->next) {
+        if (shares_address(station, other))
+            other->barred_until = MAX(other->barred_until, until);
+    }
+}
+
 struct station *health_add(struct health *health, uint8_t unit, uint8_t node, bool broadcast)
 {
     struct station *station = malloc(sizeof(*station));
@@ -36,8 +51,13 @@ struct station *health_add(struct health *health, uint8_t unit, uint8_t node, bo
         .probed_at = LONG_AGO,
         .sent_at = LONG_AGO,
         .paused_until = LONG_AGO,
+        .barred_until = LONG_AGO,
         .next = health->stations,
     };
+    for (const struct station *other = health->stations; other; other = other->next) {
+        if (shares_address(station, other))
+            station->barred_until = MAX(station->barred_until, other->paused_until);
+    }
     health->stations = station;
     return station;
 }
@@ -103,7 +123,7 @@ void health_sent(struct health *health, struct job *job, const struct call *call
         station->probed_at = ended_at;
     /* A reply now may be the last transmission's, and then this one's is still to come. */
     if (job->transmissions || began_at < station->paused_until)
-        station->paused_until = MAX(station->paused_until, ended_at + 2 * job->timeout);
+        pause_until(health, station, ended_at + 2 * job->timeout);
     station->last_call = *call;
     station->sent_at = ended_at;
 }
@@ -117,11 +137,12 @@ void health_replied(struct health *health, struct station *station, usec_t took,
     histogram_add(&station->reply_times, took);
 }
 
-void health_timed_out(struct station *station, usec_t timeout, enum symptom symptom)
+void health_timed_out(struct health *health, struct station *station, usec_t timeout,
+                      enum symptom symptom)
 {
     station->silent = true;
     station->symptom = symptom;
-    station->paused_until = MAX(station->paused_until, station->sent_at + 2 * timeout);
+    pause_until(health, station, station->sent_at + 2 * timeout);
 }
 
 void health_unanswered(struct health *health, struct station *station, unsigned offline_after,

@@ -26,7 +26,8 @@ void health_sent(struct health *health, struct job *job, const struct call *call
                  usec_t ended_at);
 void health_replied(struct health *health, struct station *station, usec_t took, usec_t now);
 /* The latest transmission to `station` got no reply within `timeout`. */
-void health_timed_out(struct station *station, usec_t timeout, enum symptom symptom);
+void health_timed_out(struct health *health, struct station *station, usec_t timeout,
+                      enum symptom symptom);
 /* A request has had all its transmissions. With `offline_after` of them in a row, it is offline. */
 void health_unanswered(struct health *health, struct station *station, unsigned offline_after,
                        usec_t timeout, usec_t now);

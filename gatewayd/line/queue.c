@@ -187,10 +187,12 @@ static bool may_go(const struct queue *queue, const struct job *job, usec_t now,
     const struct station *station = job->station;
     if (job->state != JOB_WAITING || (station->stops && !job->stops))
         return false;
-    if (now >= station->paused_until || may_break_pause(queue, job))
-        return true;
-    *retry_at = MIN(*retry_at, station->paused_until);
-    return false;
+    usec_t from = station->barred_until;
+    if (now < station->paused_until && !may_break_pause(queue, job))
+        from = MAX(from, station->paused_until);
+    if (now < from)
+        *retry_at = MIN(*retry_at, from);
+    return now >= from;
 }
 
 /* The job itself if it may go, or else the one that it pulls ahead, or NULL. */

@@ -72,7 +72,8 @@ static bool may_retry(const struct line_config *config, const struct job *job)
 static void on_no_reply(struct line *line, enum failure failure, usec_t now)
 {
     struct job *job = land(line, now);
-    health_timed_out(line->flight.station, line->flight.timeout, line->flight.symptom);
+    health_timed_out(&line->health, line->flight.station, line->flight.timeout,
+                     line->flight.symptom);
     line->sweep_at = now;
     if (!job)
         return;

@@ -41,6 +41,7 @@ struct station {
     usec_t sent_at;        /* when that ended */
     bool silent;           /* it timed out */
     usec_t paused_until;   /* the late-reply rule */
+    usec_t barred_until;   /* the same for another node behind its address; nothing breaks this */
 
     struct job *holder;            /* the job that has it to itself */
     unsigned jobs, writers, stops; /* in the queue: all, those that write, those that stop */

@@ -14,6 +14,8 @@ enum {
 struct block {
     struct plant *plant;
     struct request *request;
+    uint64_t serial;
+    usec_t began;
     size_t count, at;
     struct block_entry entries[BLOCK_ENTRIES_MAX];
     struct access writes[BLOCK_ENTRIES_MAX]; /* each gets its size, and then its value */
@@ -71,6 +73,8 @@ static void submit(struct block *block, struct access access, answer_fn *done)
     struct target target;
     if (!find(block, block->at, access, &target))
         return;
+    target.order.serial = block->serial;
+    target.order.began = block->began;
     target.order.hurry = block->at < block->hurried;
     drive_submit(target.drive, &target.order, &block->request->task, done, block);
 }
@@ -185,6 +189,8 @@ static void start(struct plant *plant, const char *definition, struct request *r
     }
     block->plant = plant;
     block->request = request;
+    block->serial = plant_next_serial(plant);
+    block->began = clock_now();
     block->count = block_parse((const uint8_t *)definition, strlen(definition), block->entries);
     if (!block->count)
         fail(request, FAILURE_UNTRANSLATABLE, CAUSE_OTHER);

@@ -9,12 +9,12 @@
 #include "sim/bus.h"
 
 #define RIG_LINE "[line bus]\ndevice = /dev/null\nbaud = 115200\ntimeout = 100ms\nretries = 1\n"
-#define RIG_FOUR_DRIVES                                                                            \
-    RIG_LINE                                                                                       \
-        "[drive agile]\nline = bus\nunit = 1\nprofile = agile\n"                                   \
-        "[drive vacon]\nline = bus\nunit = 2\nprofile = vacon100\nfull_scale = 50Hz\n"             \
-        "[drive vonsch]\nline = bus\nunit = 3\nprofile = vonsch\nfull_scale = 50Hz\n"              \
-        "[drive ic7]\nline = bus\nunit = 4\nprofile = ic7\nfull_scale = 50Hz\nchannel = 100\n"
+#define RIG_DRIVE_SECTIONS                                                                         \
+    "[drive agile]\nline = bus\nunit = 1\nprofile = agile\n"                                       \
+    "[drive vacon]\nline = bus\nunit = 2\nprofile = vacon100\nfull_scale = 50Hz\n"                 \
+    "[drive vonsch]\nline = bus\nunit = 3\nprofile = vonsch\nfull_scale = 50Hz\n"                  \
+    "[drive ic7]\nline = bus\nunit = 4\nprofile = ic7\nfull_scale = 50Hz\nchannel = 100\n"
+#define RIG_FOUR_DRIVES RIG_LINE RIG_DRIVE_SECTIONS
 #define RIG_FOUR_MODELS "1=agile 2=vacon100 3=vonsch 4=ic7"
 
 enum {

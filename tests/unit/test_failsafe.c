@@ -148,6 +148,44 @@ TEST(a_stop_in_a_block_takes_the_block_to_the_front)
     rig_free(rig);
 }
 
+TEST(a_run_in_a_block_is_cancelled_by_a_stop_that_came_after_the_block)
+{
+    for (unsigned armed = 0; armed <= 1; armed++) {
+        struct rig *rig = rig_new(WATCHED, RIG_FOUR_MODELS);
+        struct asker plc = {"vabus"}, panel = {"native", 2};
+        rig_ask(rig, &plc, AGILE, set_of(410, 5, armed ? 15 : 0, 2));
+        rig_ask(rig, &plc, AGILE, text_of(17, "0548405410"));
+        rig_submit(rig, &plc, AGILE, text_of(18, "000009C4000F"));
+        assert_pdu(rig_ask(rig, &panel, AGILE, write_of(410, 7)), "06 019A 0007");
+        rig_await(rig, &plc);
+        assert_int_equal(plc.answer.reply.access.error, CAUSE_UNREACHABLE);
+        assert_false(runs(rig, AGILE));
+        rig_free(rig);
+    }
+}
+
+TEST(a_block_may_reset_and_then_run_but_its_run_waits_a_second_at_most)
+{
+    struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
+    struct asker plc = {"vabus"};
+    rig_ask(rig, &plc, AGILE, text_of(17, "054100541005410"));
+    assert_int_equal(rig_ask(rig, &plc, AGILE, text_of(18, "000F0080000F")).access.error, 0);
+    assert_true(runs(rig, AGILE));
+
+    char definition[BLOCK_TEXT_MAX + 1] = "";
+    char values[BLOCK_TEXT_MAX + 1] = "";
+    for (size_t i = 0; i < 16; i++) {
+        snprintf(definition + 5 * i, 6, "05410");
+        snprintf(values + 4 * i, 5, "%04X", i < 15 ? 7 : 15);
+    }
+    rig_ask(rig, &plc, AGILE, text_of(17, definition));
+    rig->bus.think = MSEC(80);
+    assert_int_equal(rig_ask(rig, &plc, AGILE, text_of(18, values)).access.error,
+                     CAUSE_UNREACHABLE);
+    assert_false(runs(rig, AGILE));
+    rig_free(rig);
+}
+
 TEST(a_run_that_has_waited_a_second_is_not_sent)
 {
     struct rig *rig = rig_new(PLANT(""), "1=agile");
@@ -268,6 +306,8 @@ int main(void)
         cmocka_unit_test(only_on_vabus_does_a_request_to_another_drive_feed_the_watchdog),
         cmocka_unit_test(a_stop_passes_the_queue_and_cancels_the_runs_in_it),
         cmocka_unit_test(a_stop_in_a_block_takes_the_block_to_the_front),
+        cmocka_unit_test(a_run_in_a_block_is_cancelled_by_a_stop_that_came_after_the_block),
+        cmocka_unit_test(a_block_may_reset_and_then_run_but_its_run_waits_a_second_at_most),
         cmocka_unit_test(a_run_that_has_waited_a_second_is_not_sent),
         cmocka_unit_test(an_unanswered_stop_trips_and_is_repeated_every_second),
         cmocka_unit_test(every_drive_gets_one_stop_before_any_gets_a_second),

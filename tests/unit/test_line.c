@@ -49,6 +49,27 @@ TEST(after_a_timeout_only_that_drive_waits_for_a_late_reply)
     rig_free(rig);
 }
 
+TEST(a_late_ack_is_not_taken_for_another_node_behind_the_address)
+{
+    struct rig *rig = rig_new("[listen v]\nprotocol = vabus-tcp\nbind = 127.0.0.1:1\n" RIG_LINE
+                              "protocol = vabus\nretry_writes = no\n"
+                              "[drive a]\nline = bus\nunit = 3\nsys = 5\n"
+                              "[drive b]\nline = bus\nunit = 3\nsys = 6\n"
+                              "[route a]\nlisten = v\nsys = 5\ndrive = a\n"
+                              "[route b]\nlisten = v\nsys = 6\ndrive = b\n",
+                              "3=agile 3.5=agile 3.6=agile");
+    struct asker first = {"v"}, second = {"v"};
+    rig->bus.percent[MISHAP_LATE] = 100;
+    rig_submit(rig, &first, 5, set_of(372, 1, 1500, 2));
+    rig_submit(rig, &second, 6, set_of(376, 1, 0, 2));
+    rig_run(rig, MSEC(50));
+    rig->bus.percent[MISHAP_LATE] = 0;
+    rig_await(rig, &second);
+    assert_in_range(rig->frames[1].at - rig->frames[0].at, MSEC(200), MSEC(210));
+    assert_int_equal(value_in(second.answer.reply), ERROR(CAUSE_VALUE));
+    rig_free(rig);
+}
+
 TEST(writes_are_not_retried_where_that_is_off)
 {
     struct rig *rig = rig_new(PLANT("retry_writes = no\n", ""), DEVICES);
@@ -234,6 +255,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_next_request_leaves_exactly_when_the_gap_ends),
         cmocka_unit_test(after_a_timeout_only_that_drive_waits_for_a_late_reply),
+        cmocka_unit_test(a_late_ack_is_not_taken_for_another_node_behind_the_address),
         cmocka_unit_test(writes_are_not_retried_where_that_is_off),
         cmocka_unit_test(a_request_that_has_waited_too_long_is_never_sent),
         cmocka_unit_test(probes_of_an_offline_drive_take_a_twentieth_of_the_line),
