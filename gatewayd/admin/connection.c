@@ -44,7 +44,7 @@ static bool take_line(struct connection *connection)
     struct evbuffer *input = bufferevent_get_input(connection->stream);
     size_t ending = 0;
     ev_ssize_t length = evbuffer_search_eol(input, NULL, &ending, EVBUFFER_EOL_LF).pos;
-    if (length != 0 && (connection->busy || connection_backlog(connection)))
+    if (connection->busy || connection_backlog(connection))
         return false;
     if (length < 0 && evbuffer_get_length(input) < CONNECTION_LINE_MAX)
         return false;
@@ -56,10 +56,7 @@ static bool take_line(struct connection *connection)
 
     char line[CONNECTION_LINE_MAX];
     evbuffer_remove(input, line, (size_t)length + ending);
-    if (length)
-        take_request(connection, line, (size_t)length);
-    else
-        connection->events->heartbeat(connection->context);
+    take_request(connection, line, (size_t)length);
     renew_deadline(connection);
     return true;
 }

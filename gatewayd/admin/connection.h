@@ -1,6 +1,5 @@
 /*
  * One connection to the control socket: a JSON object on each line, and one request at a time.
- * An empty line is a heartbeat, which may come at any time and gets no reply.
  */
 #pragma once
 
@@ -22,7 +21,6 @@ struct connection;
 struct connection_events {
     /* Borrows `request`. The next one waits for connection_reply() or connection_refuse(). */
     void (*request)(void *context, json_t *request);
-    void (*heartbeat)(void *context);
     /* All that was sent has left. */
     void (*drained)(void *context);
     /* Nothing more will come, and the connection must be freed. */

@@ -248,14 +248,6 @@ static void on_request(void *context, json_t *request)
     refuse(context, "request", "unknown command; are gatewayctl and gatewayd of one version?");
 }
 
-static void on_heartbeat(void *context)
-{
-    struct session *session = context;
-    struct drive *drive = held_drive(session);
-    if (drive)
-        drive_feed(drive, &session->client);
-}
-
 static void on_drained(void *context)
 {
     struct session *session = context;
@@ -275,7 +267,7 @@ static void on_gone(void *context)
         session_free(session);
 }
 
-static const struct connection_events EVENTS = {on_request, on_heartbeat, on_drained, on_gone};
+static const struct connection_events EVENTS = {on_request, on_drained, on_gone};
 
 void sessions_accept(struct sessions *sessions, int descriptor)
 {

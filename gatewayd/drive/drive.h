@@ -21,9 +21,6 @@ void drive_submit(struct drive *drive, const struct order *order, struct task **
  */
 void drive_cancel(struct task *task);
 
-/* A sign of life from `client` that needs nothing from the drive. */
-void drive_feed(struct drive *drive, const struct ip *client);
-
 /* The rules of its route have refused a request. It still counts, and is a sign of life. */
 void drive_note_refusal(struct drive *drive, const struct ip *client, struct error error);
 

@@ -146,6 +146,8 @@ struct drive *drive_new(struct plant *plant, struct line *line, struct drive_con
 /* Its orders are answered with FAILURE_LINE_DOWN. */
 void drive_free(struct drive *drive);
 void drive_configure(struct drive *drive, struct drive_config setup);
+/* A sign of life from `client` that needs nothing from the drive. */
+void drive_feed(struct drive *drive, const struct ip *client);
 /* Sets its timer to the next thing that is due. */
 void drive_schedule(struct drive *drive);
 

@@ -416,3 +416,47 @@ def test_completion_offers_commands_options_and_names(plant):
     assert complete("re") == ["read", "restore", "reload"]
     assert complete("read", "") == ["pump", "fan", "mixer", "blower"]
     assert complete("trace", "") == ["bus"] and complete("write", "pump", "--h") == ["--hold"]
+
+
+def test_a_hold_feeds_the_watchdog_and_ends_with_a_fault(plant, bus, background):
+    holder = background(plant, "write", "pump", 410, 15, "--hold")
+    wait_until(lambda: bus.unit()["requests"] > 15)  # it polls five times a second
+    assert bus.unit()["running"]
+    bus.order("fault 1")
+    assert holder.wait() == 1 and "has a fault" in holder.stderr.read()
+    assert bus.unit()["control"] != 15
+    assert "it has a fault" in plant.ctl("check", "pump").stdout
+
+
+def test_a_trace_ends_when_a_reload_closes_its_line(plant, background):
+    trace = background(plant, "trace", "bus")
+    trace.stderr.readline()
+    plant.reload("[gateway]\n")
+    assert trace.wait() == 3 and "a reload has closed" in trace.stderr.read()
+
+
+def test_traces_leave_room_for_other_commands(plant, background):
+    for _ in range(8):
+        background(plant, "trace", "bus").stderr.readline()
+    assert "too many traces" in plant.ctl("trace", "bus").stderr
+    assert plant.ctl("status").returncode == 0
+
+
+def test_a_backup_that_cannot_be_written_is_a_failure(plant, background):
+    with open("/dev/full", "w") as full:
+        backup = background(plant, "backup", "pump", stdout=full)
+    assert backup.wait() != 0 and "cannot write the output" in backup.stderr.read()
+
+
+def test_restore_sets_all_datasets_from_one_value_and_stops_at_a_no(plant, saved, background):
+    head = saved.read_text().partition("[settings]")[0]
+    saved.write_text(head + "[settings]\n372 = 1390\n[end]\n")
+    plant.ctl("write", "pump", 372, 1400, "--dataset", 3)
+    near, far = os.openpty()
+    os.write(near, b"n\n")
+    assert background(plant, "restore", "pump", saved, stdin=far).wait() == 1
+    assert "several" in plant.ctl("diff", "pump", saved).stdout
+    assert plant.ctl("restore", "pump", saved, "--yes").returncode == 0
+    assert plant.ctl("read", "pump", 372).stdout == "372 Rated speed: 1390 rpm\n"
+    os.close(near)
+    os.close(far)

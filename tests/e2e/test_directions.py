@@ -229,3 +229,37 @@ def test_a_masters_broadcast_and_an_echo_get_no_reply(shared_bus):
     master.send_raw(request + rtu(2, read_request(0)))  # the adapter hands the reply back
     assert master.receive_raw(7) == rtu(2, read_reply(2000))
     assert bus.pdus() == [write_request(6, 1), write_request(5, 1), read_request(0)]
+
+
+def test_a_serial_listener_follows_its_adapter_and_its_section(gateway, tcp_drive, cleanup):
+    listener = section("listen", "modbus", protocol="modbus-rtu", device="adapter")
+    plant = gateway(listener + line() + to_line(), tcp_drive())
+
+    def state():
+        return plant.ctl_json("status")["listeners"][0]["state"]
+
+    assert state() == "down"
+    master = SerialMaster(cleanup)
+    (plant.folder / "adapter").symlink_to(master.device)
+    wait_until(lambda: state() == "up")
+    assert RtuWords(master).read(5) == 1005
+    plant.reload(listener + "baud = 9600\n" + line() + to_line())
+    assert RtuWords(master).read(6) == 1006 and "open at 9600" in plant.log()
+
+
+def test_a_drive_that_a_further_gateway_has_lost_goes_offline(gateway, tcp_drive):
+    plant = gateway(PLAIN, tcp_drive(lambda request: b"\x83\x0b"))
+    assert [plant.modbus().ask(1, read_request(0)) for _ in range(3)] == [b"\x83\x0b"] * 3
+    assert plant.ctl_json("status")["drives"][0]["state"] == "offline"
+
+
+def test_a_string_is_written_over_serial_vabus_unless_it_would_break_the_frame(
+    gateway, serial_drive
+):
+    bus = serial_drive(lambda request: None, "vabus")
+    client = gateway(line(timeout="50ms", retries=0) + vabus_to_line(), bus).vabus()
+    with pytest.raises(VabusError):
+        client.write(29, b"a\x03b", sys=1)
+    with pytest.raises(VabusError, match="20"):
+        client.write(29, b"Hall 3", sys=1)
+    assert [b"06Hall 3\x03" in request.frame for request in bus.wait_for_requests(1)] == [True]

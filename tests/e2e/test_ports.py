@@ -3,10 +3,11 @@
 import array
 import fcntl
 import os
+import socket
 
 import pytest
 
-from harness import read_reply, read_request, wait_until
+from harness import PATIENCE, read_reply, read_request, wait_until
 from harness.configs import PLAIN, line, modbus_in, to_line
 
 TCGETS2 = 0x802C542A
@@ -62,3 +63,25 @@ def test_an_unplugged_adapter_ends_its_request_and_comes_back(gateway, serial_dr
     bus.plug()
     wait_until(lambda: client.ask(2, read_request(0)) == read_reply(5))
     assert plant.log().count("is open at") == 2
+
+
+def test_a_port_without_permission_names_the_group(gateway, serial_drive):
+    bus = serial_drive()
+    os.chmod(bus.device, 0)
+    plant = gateway(PLAIN, bus, start=False)
+    if os.geteuid() == 0:
+        plant.wrapper = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+    plant.start().wait_for_log("permission denied; is the service in group dialout")
+
+
+def test_a_drive_whose_one_connection_is_taken_is_named_and_comes_back(gateway, cleanup):
+    server = cleanup.enter_context(socket.create_server(("127.0.0.1", 0)))
+    server.settimeout(PATIENCE)
+    plant = gateway(
+        PLAIN, line_keys=f"protocol = modbus-tcp\nconnect = 127.0.0.1:{server.getsockname()[1]}"
+    )
+    while "is another client using its only one" not in plant.log():
+        server.accept()[0].close()
+    assert plant.modbus().ask(1, read_request(0)) == b"\x83\x0a"
+    cleanup.enter_context(server.accept()[0])
+    wait_until(lambda: plant.ctl_json("status")["lines"][0]["state"] == "up")

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import signal
 import socket
 import subprocess
@@ -241,3 +242,37 @@ def test_the_daemon_outlives_failing_allocations_in_all_its_libraries(gateway, s
     assert outcomes == {0x03, 0x83}
     wait_until(lambda: plant.ctl("reload").returncode == 0)
     assert plant.vabus().read(102, sys=2) == 5000
+
+
+def test_without_any_descriptor_every_door_pauses_and_then_serves(gateway, serial_drive, cleanup):
+    plant = gateway(section("gateway", http="127.0.0.1:{http_port}") + PLAIN, serial_drive())
+    working = plant.modbus()
+    working.read(1, 0)
+    limits = resource.prlimit(plant.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(plant.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    waiting, browser = plant.modbus(), plant.connect("http_port")
+    control = cleanup.enter_context(socket.socket(socket.AF_UNIX))
+    control.connect(str(plant.control_socket))
+    waiting.send(1, read_request(2))
+    browser.send_raw(b"HEAD /metrics HTTP/1.0\r\n\r\n")
+    assert [working.read(1, 1) for _ in range(20)] == [[1001]] * 20
+    assert not waiting.has_input(0)
+    resource.prlimit(plant.process.pid, resource.RLIMIT_NOFILE, limits)
+    assert waiting.receive()[2] == read_reply(1002) and b" 200 " in browser.sock.recv(100)
+    assert plant.ctl("status").returncode == 0
+
+
+def test_a_listener_changes_its_address_on_one_port_or_stays_as_it_was(gateway, serial_drive):
+    plant = gateway(PLAIN, serial_drive())
+    mapped = PLAIN.replace("127.0.0.1:", "[::ffff:127.0.0.1]:")
+    plant.reload(mapped + section("gateway", http="192.0.2.1:80"))
+    assert "this machine has no such address" in plant.log()
+    assert plant.modbus().read(1, 0) == [1000]
+    plant.reload(mapped)
+    assert "reloaded" in plant.log() and plant.modbus().read(1, 0) == [1000]
+
+
+def test_control_characters_in_a_path_stay_text_in_the_log(tmp_path):
+    path = tmp_path / "a\nb\x1b.conf"
+    assert run("gatewayd", "--config", path).stderr.count("\n") == 1
+    assert "\x1b" not in run("gatewayd", "--check", "--config", path).stderr

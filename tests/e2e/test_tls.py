@@ -15,40 +15,18 @@ ROLE = "1.3.6.1.4.1.50316.802.1=ASN1:UTF8String:"
 def keys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
 
-    def openssl(*words):
-        subprocess.run(["openssl", *words], cwd=folder, check=True, capture_output=True)
+    def openssl(command):
+        subprocess.run(["openssl", *command.split()], cwd=folder, check=True, capture_output=True)
 
     def issue(name, authority=None, days=30, extension=None):
-        request = [
-            "req",
-            "-newkey",
-            "ec",
-            "-pkeyopt",
-            "ec_paramgen_curve:P-256",
-            "-nodes",
-            "-subj",
-            f"/CN={name}",
-            "-keyout",
-            f"{name}.key",
-        ]
+        request = f"req -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name}"
+        request += f" -keyout {name}.key" + (f" -addext {extension}" if extension else "")
         if not authority:
-            return openssl(*request, "-x509", "-out", f"{name}.pem")
-        openssl(*request, "-out", f"{name}.csr", *(["-addext", extension] if extension else []))
+            return openssl(f"{request} -x509 -out {name}.pem")
+        openssl(f"{request} -out {name}.csr")
         openssl(
-            "x509",
-            "-req",
-            "-in",
-            f"{name}.csr",
-            "-CA",
-            f"{authority}.pem",
-            "-CAkey",
-            f"{authority}.key",
-            "-days",
-            str(days),
-            "-copy_extensions",
-            "copy",
-            "-out",
-            f"{name}.pem",
+            f"x509 -req -in {name}.csr -CA {authority}.pem -CAkey {authority}.key -days {days}"
+            f" -copy_extensions copy -out {name}.pem"
         )
 
     issue("plant")
@@ -182,3 +160,11 @@ def test_a_missing_file_stops_the_start(gateway, keys):
         and "client_ca = " in started.stderr
         and "No such file" in started.stderr
     )
+
+
+def test_a_key_with_a_passphrase_is_refused_without_a_prompt(gateway, keys):
+    locking = "pkey -in gateway.key -aes128 -passout pass:secret -out locked.key"
+    subprocess.run(["openssl", *locking.split()], cwd=keys, check=True)
+    plant = gateway(config(keys, key="locked"), line_keys="device = x", start=False)
+    started = run("gatewayd", "--config", plant.config_path)
+    assert started.returncode == 1 and "key = " in started.stderr and "Enter" not in started.stderr

@@ -235,6 +235,46 @@ TEST(every_drive_gets_one_stop_before_any_gets_a_second)
     rig_free(rig);
 }
 
+TEST(a_route_without_a_watchdog_takes_a_motor_over_but_does_not_end_its_watch)
+{
+    struct rig *rig = rig_new(WATCHED "[listen panel]\nprotocol = modbus-tcp\nbind = 127.0.0.1:5\n"
+                                      "[route panel]\nlisten = panel\nunit = 1\nline = bus\n",
+                              RIG_FOUR_MODELS);
+    struct asker panel = {"panel", 2};
+    rig_ask(rig, &(struct asker){"native"}, AGILE, write_of(410, 15));
+    rig_ask(rig, &panel, AGILE, write_of(410, 15));
+    poll_for(rig, &panel, AGILE, read_of(411, 1), SEC(2));
+    assert_true(runs(rig, AGILE));
+    rig_run(rig, MSEC(600));
+    assert_false(runs(rig, AGILE));
+    rig_free(rig);
+}
+
+TEST(no_run_is_sent_while_the_gateway_shuts_down)
+{
+    struct rig *rig = rig_new(WATCHED, RIG_FOUR_MODELS);
+    struct asker plc = {"native"};
+    rig_submit(rig, &plc, AGILE, write_of(410, 15));
+    plant_shut_down(rig->plant, true);
+    rig_await(rig, &plc);
+    assert_pdu(plc.answer.reply, "86 04");
+    assert_int_equal(rig->frame_count, 0);
+    rig_free(rig);
+}
+
+TEST(a_blocks_stop_is_known_as_one_in_the_agile_view_too)
+{
+    struct rig *rig = rig_new(WATCHED, RIG_FOUR_MODELS);
+    struct asker plc = {"agile"}, poller = {"native", 2};
+    rig_ask(rig, &plc, IC7, text_of(17, "0548405410"));
+    rig_ask(rig, &plc, IC7, text_of(18, "000009C4000F"));
+    assert_true(runs(rig, IC7));
+    rig_submit(rig, &poller, VACON, read_of(2100, 1));
+    rig_ask(rig, &plc, IC7, text_of(18, "000000000007"));
+    assert_true(poller.waiting && !runs(rig, IC7));
+    rig_free(rig);
+}
+
 TEST(the_cache_does_not_hide_a_silent_drive)
 {
     struct rig *rig = rig_new(PLANT("watchdog = 500ms\ncache = 10s\n"), RIG_FOUR_MODELS);
@@ -311,6 +351,9 @@ int main(void)
         cmocka_unit_test(a_run_that_has_waited_a_second_is_not_sent),
         cmocka_unit_test(an_unanswered_stop_trips_and_is_repeated_every_second),
         cmocka_unit_test(every_drive_gets_one_stop_before_any_gets_a_second),
+        cmocka_unit_test(a_route_without_a_watchdog_takes_a_motor_over_but_does_not_end_its_watch),
+        cmocka_unit_test(no_run_is_sent_while_the_gateway_shuts_down),
+        cmocka_unit_test(a_blocks_stop_is_known_as_one_in_the_agile_view_too),
         cmocka_unit_test(the_cache_does_not_hide_a_silent_drive),
         cmocka_unit_test(only_controllers_run_and_reset_but_anyone_stops),
         cmocka_unit_test(a_trip_outlives_a_restart_shows_in_both_views_and_ends_with_a_reset),

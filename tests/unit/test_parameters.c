@@ -132,6 +132,17 @@ static size_t lose_replies(struct rig *rig, const struct frame *frame, struct bu
     return message_equal(&frame->request, rig->context) ? 0 : count;
 }
 
+TEST(with_writes_to_ram_a_write_that_cannot_be_moved_is_refused)
+{
+    struct rig *rig = rig_new(PLANT("writes = ram\n"), RIG_FOUR_MODELS);
+    struct asker plc = {"native"};
+    assert_pdu(rig_ask(rig, &plc, AGILE, pdu_of("10 1174 0003 06 0001 0002 0003")), "90 04");
+    assert_pdu(rig_ask(rig, &plc, AGILE, pdu_of("16 1174 00FF 0100")), "96 04");
+    assert_pdu(rig_ask(rig, &plc, AGILE, read_of(11, 1)), "03 02 000E");
+    assert_int_equal(rig->frame_count, 0);
+    rig_free(rig);
+}
+
 TEST(a_cause_that_was_not_fetched_reaches_no_other_client)
 {
     struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
@@ -238,6 +249,7 @@ int main(void)
         cmocka_unit_test(a_client_that_sets_the_ic7_channel_itself_keeps_its_selection),
         cmocka_unit_test(an_index_is_set_again_only_after_another_client_has_changed_it),
         cmocka_unit_test(a_ram_write_behind_an_index_is_never_stored),
+        cmocka_unit_test(with_writes_to_ram_a_write_that_cannot_be_moved_is_refused),
         cmocka_unit_test(a_cause_that_was_not_fetched_reaches_no_other_client),
         cmocka_unit_test(on_serial_vabus_a_write_after_a_lost_nak_is_not_refused),
         cmocka_unit_test(
