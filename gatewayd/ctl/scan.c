@@ -34,10 +34,11 @@ static int probe(struct remote *remote, const json_t *line, unsigned unit, json_
         outcome.said || outcome.failure == FAILURE_LINE_DOWN || outcome.failure == FAILURE_BUSY;
     int status = broken ? remote_complain(remote, &outcome, "the scan ends here") : 0;
     remote->name = NULL;
+    /* The drive's own words, such as "device failure", would sound like a fault. */
+    const char *answer = outcome.status ? "a refusal, as many drives give to this read" : "a value";
     if (!outcome.status || outcome.from_drive)
         json_array_append_new(found, json_pack("{si ss? ss}", "unit", (int)unit, "drive",
-                                               name_at(line, unit), "answer",
-                                               outcome.status ? outcome.problem : "a value"));
+                                               name_at(line, unit), "answer", answer));
     return status;
 }
 
