@@ -1,5 +1,4 @@
-/* The strings of VABus block access: parameter 17 names the entries, 18 and 19 hold their values.
- */
+/* The strings of VABus block access: parameter 17 names the entries, 18 and 19 hold values. */
 #pragma once
 
 #include "codec/access.h"

@@ -196,8 +196,7 @@ static int restore_one(struct remote *remote, struct difference *difference)
                : 0;
 }
 
-/* A value may be refused until a later one, such as its limit, is in place. So there are two
- * passes. */
+/* In two passes: a value may be refused until a later one, such as its limit, is in place. */
 static int restore(struct comparison *comparison)
 {
     int status = comparison->count ? confirm(comparison) : 0;

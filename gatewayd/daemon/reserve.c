@@ -15,8 +15,7 @@ enum {
     BLOCKS = 512,
 };
 
-/* Global, since libevent's allocator takes no context. Its pages cost nothing until they are used.
- */
+/* Global, since libevent's allocator takes no context. Unused pages cost nothing. */
 static struct {
     alignas(max_align_t) char blocks[BLOCKS][BLOCK_SIZE];
     bool taken[BLOCKS];

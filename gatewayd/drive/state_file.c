@@ -65,8 +65,7 @@ bool state_record_from_json(json_t *object, struct state_record *record)
            ip_parse(controller, &record->watch.controller);
 }
 
-/* Without fsync(), which would wait: the file is for a restart of the daemon, not of the machine.
- */
+/* No fsync(), which would wait: the file is for a restart of the daemon, not of the machine. */
 bool state_file_write(const char *path, json_t *records)
 {
     char fresh[PATH_MAX];

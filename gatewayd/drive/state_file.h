@@ -1,5 +1,4 @@
-/* The armed and tripped drives, in a file that outlives the daemon. docs/fail-safe.md has its form.
- */
+/* The armed and tripped drives, in a file that outlives the daemon. See docs/fail-safe.md. */
 #pragma once
 
 #include "drive/failsafe.h"

@@ -1,5 +1,4 @@
-/* The sockets that systemd has passed. They stay for good, also while no listener has their name.
- */
+/* The sockets that systemd has passed. They stay, also while no listener has their name. */
 #pragma once
 
 #include "listen/door.h"

@@ -1,5 +1,4 @@
-/* A serial master, on a bus that it shares with other devices. The gateway is one of its servers.
- */
+/* A serial master, on a bus on which the gateway is one server among others. */
 #pragma once
 
 #include "listen/listener.h"

@@ -1,5 +1,4 @@
-/* Bonfiglioli Agile: agile.c has its interfaces and its state machine, agile_store.c its settings.
- */
+/* Bonfiglioli Agile: agile.c has its interfaces and state machine, agile_store.c its settings. */
 #pragma once
 
 #include "sim/model.h"

@@ -39,8 +39,7 @@ static void on_accept(struct evconnlistener *acceptor, evutil_socket_t fd, struc
     attach(context, fd);
 }
 
-/* Only a link that leads to a pseudo-terminal, or nowhere, is taken for one that was left behind.
- */
+/* Only a link to a pseudo-terminal, or to nowhere, is taken for one that was left behind. */
 static bool make_link(const char *terminal, const char *link)
 {
     char target[sizeof("/dev/pts/")] = "";

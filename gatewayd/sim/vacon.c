@@ -33,8 +33,7 @@ enum {
     QUICK_STOP = 0x1000,
 };
 
-/* Made up below 2000: 101 and 102 limit the frequency, 103 does nothing, 172 is the control place.
- */
+/* Made up below 2000: 101 and 102 limit the frequency, 103 is idle, 172 is the control place. */
 static const struct setting {
     uint16_t id, initial, max;
 } SETTINGS[] = {

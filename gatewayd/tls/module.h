@@ -24,8 +24,7 @@ struct tls_module {
                                       const char *client_ca, struct tls_refusal *refusal);
     void (*context_free)(struct ssl_ctx_st *tls);
 
-    /* Starts the handshake; BEV_EVENT_CONNECTED ends it. Without memory NULL, and `fd` stays open.
-     */
+    /* Starts the handshake, which BEV_EVENT_CONNECTED ends. After NULL, `fd` is still open. */
     struct bufferevent *(*accept)(struct ssl_ctx_st *tls, struct event_base *loop, int fd);
     /* Why the handshake has failed, in words. */
     const char *(*problem)(struct bufferevent *stream);

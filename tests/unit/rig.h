@@ -36,8 +36,7 @@ struct rig {
     struct bus bus;
     size_t frame_count;
     struct frame frames[RIG_FRAMES_KEPT]; /* the first ones since the count was 0 */
-    /* Optional. Sees each request after the drives have, and may change the bursts or their count.
-     */
+    /* Optional. Sees each request after the drives, and may change the bursts or their count. */
     size_t (*meddle)(struct rig *rig, const struct frame *frame, struct burst *bursts,
                      size_t count);
     void *context;
