@@ -3,20 +3,47 @@
 #include "base/timer.h"
 
 #include <inttypes.h>
+#include <poll.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/un.h>
 #include <systemd/sd-daemon.h>
+#include <unistd.h>
 
 #define STATUS_INTERVAL SEC(5)
+#define RETRY_INTERVAL MSEC(100)
 
 struct notifier {
     const struct plant *plant;
     struct timer *timer;
     usec_t interval;
     bool watchdog;
+    bool owes_ready;
     const char *note;
 };
 
-static void send_status(const struct notifier *notifier, const char *first)
+/* sd_notify() waits while the manager's queue is full. A socket connected to it shows that. */
+static bool manager_has_room(void)
+{
+    const char *name = getenv("NOTIFY_SOCKET");
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    size_t length = name ? strlen(name) : 0;
+    if (!length || length >= sizeof(address.sun_path))
+        return true;
+    memcpy(address.sun_path, name, length + 1);
+    if (name[0] == '@')
+        address.sun_path[0] = '\0';
+    struct pollfd probe = {socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0), POLLOUT, 0};
+    if (probe.fd < 0)
+        return false;
+    socklen_t size = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + length);
+    bool full =
+        connect(probe.fd, (struct sockaddr *)&address, size) == 0 && poll(&probe, 1, 0) == 0;
+    close(probe.fd);
+    return !full;
+}
+
+static void send_status(const struct notifier *notifier)
 {
     const struct config *config = plant_config(notifier->plant);
     size_t up = 0;
@@ -32,16 +59,24 @@ static void send_status(const struct notifier *notifier, const char *first)
         offline += drive_station(drive)->presence == PRESENCE_OFFLINE;
         tripped += failsafe_is_tripped(drive_failsafe(drive));
     }
-    sd_notifyf(0, "%sSTATUS=%zu of %zu lines up; drives: %zu online, %zu offline, %zu tripped%s%s",
-               first, up, config->line_count, online, offline, tripped, notifier->note ? "; " : "",
+    sd_notifyf(0,
+               "%s%sSTATUS=%zu of %zu lines up; drives: %zu online, %zu offline, %zu tripped%s%s",
+               notifier->owes_ready ? "READY=1\n" : "", notifier->watchdog ? "WATCHDOG=1\n" : "",
+               up, config->line_count, online, offline, tripped, notifier->note ? "; " : "",
                notifier->note ? notifier->note : "");
 }
 
 static void on_timer(void *context)
 {
     struct notifier *notifier = context;
-    send_status(notifier, notifier->watchdog ? "WATCHDOG=1\n" : "");
-    timer_set(notifier->timer, clock_now() + notifier->interval);
+    if (!getenv("NOTIFY_SOCKET"))
+        return;
+    bool has_room = manager_has_room();
+    if (has_room) {
+        send_status(notifier);
+        notifier->owes_ready = false;
+    }
+    timer_set(notifier->timer, clock_now() + (has_room ? notifier->interval : RETRY_INTERVAL));
 }
 
 struct notifier *notifier_new(struct event_base *loop, const struct plant *plant)
@@ -56,8 +91,6 @@ struct notifier *notifier_new(struct event_base *loop, const struct plant *plant
     notifier->watchdog = sd_watchdog_enabled(0, &limit) > 0;
     notifier->interval =
         notifier->watchdog ? (usec_t)MIN(limit / 3, (uint64_t)STATUS_INTERVAL) : STATUS_INTERVAL;
-    if (getenv("NOTIFY_SOCKET"))
-        timer_set(notifier->timer, clock_now() + notifier->interval);
     return notifier;
 }
 
@@ -71,15 +104,18 @@ void notifier_free(struct notifier *notifier)
 void notify_ready(struct notifier *notifier, const char *note)
 {
     notifier->note = note;
-    send_status(notifier, "READY=1\n");
+    notifier->owes_ready = true;
+    on_timer(notifier);
 }
 
 void notify_reloading(void)
 {
-    sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_now());
+    if (manager_has_room())
+        sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_now());
 }
 
 void notify_stopping(void)
 {
-    sd_notify(0, "STOPPING=1");
+    if (manager_has_room())
+        sd_notify(0, "STOPPING=1");
 }

@@ -58,6 +58,19 @@ def test_systemd_is_told_the_status_and_its_watchdog_is_fed(gateway, serial_driv
     assert {"RELOADING=1", "STOPPING=1"} <= set(plant.notifications())
 
 
+def test_a_service_manager_that_does_not_read_holds_nothing_up(gateway, serial_drive):
+    plant = gateway(PLAIN, serial_drive())
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as other:
+        other.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 24)
+        with contextlib.suppress(BlockingIOError):
+            while other.sendto(b"FULL", socket.MSG_DONTWAIT, str(plant.folder / "notify")):
+                continue
+    plant.process.send_signal(signal.SIGHUP)
+    plant.wait_for_log("reloaded")
+    assert plant.modbus().read(1, 0) == [1000]
+    wait_until(lambda: plant.notifications().count("READY=1") == 2)
+
+
 def test_the_journal_gets_priorities(gateway):
     plant = gateway(PLAIN, line_keys="device = nothing", start=False)
     log = (plant.folder / "log").stat()
