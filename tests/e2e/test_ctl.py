@@ -396,7 +396,7 @@ def test_the_control_socket_has_limits(plant, cleanup):
 
 def test_completion_offers_commands_options_and_names(plant):
     def complete(*words):
-        script = f". {SOURCE}/gatewayd/ctl/completion/gatewayctl\n"
+        script = f". '{SOURCE}/gatewayd/ctl/completion/gatewayctl'\n"
         script += 'COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))\n'
         return subprocess.run(
             [
