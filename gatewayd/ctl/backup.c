@@ -12,11 +12,6 @@ struct taking {
     unsigned covered, lacking;
 };
 
-static bool is_fatal(const struct outcome *outcome)
-{
-    return outcome->said || outcome->status == EXIT_UNREACHABLE;
-}
-
 /* Returns an exit status. A parameter that the drive lacks adds nothing. */
 static int take(struct taking *taking, uint16_t number, const struct parameter *parameter)
 {
@@ -30,7 +25,7 @@ static int take(struct taking *taking, uint16_t number, const struct parameter *
         struct outcome outcome = remote_read(remote, number, dataset);
         if (dataset == 1 && outcome.reply.access.error == CAUSE_DATASET)
             outcome = remote_read(remote, number, dataset = 0);
-        if (is_fatal(&outcome))
+        if (remote_is_lost(&outcome))
             return remote_complain(remote, &outcome, "no backup was made");
         if (outcome.status || !access_is_number(&outcome.reply.access))
             break;

@@ -35,7 +35,7 @@ static int check_setting(struct remote *remote, const struct requirement *requir
         used += (size_t)snprintf(found + used, sizeof(found) - used, "%s %" PRId64,
                                  dataset > 1 ? "," : "", value);
     }
-    if (outcome.said || outcome.status == EXIT_UNREACHABLE)
+    if (remote_is_lost(&outcome))
         return remote_complain(remote, &outcome, requirement->name);
     if (outcome.status)
         snprintf(found, sizeof(found), "%d: %s", number, outcome.problem);

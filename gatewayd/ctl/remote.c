@@ -120,6 +120,11 @@ struct outcome remote_common(struct remote *remote, uint16_t address, uint16_t *
     return outcome;
 }
 
+bool remote_is_lost(const struct outcome *outcome)
+{
+    return outcome->said || outcome->status == EXIT_UNREACHABLE;
+}
+
 int64_t remote_value(const struct remote *remote, const struct outcome *outcome)
 {
     const struct access *access = &outcome->reply.access;

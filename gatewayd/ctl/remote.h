@@ -39,6 +39,8 @@ struct outcome remote_write(struct remote *remote, uint16_t number, uint8_t data
 /* One register of the common view. */
 struct outcome remote_common(struct remote *remote, uint16_t address, uint16_t *value);
 
+/* The gateway or the drive cannot be reached, so there is no use in asking on. */
+bool remote_is_lost(const struct outcome *outcome);
 /* What a read of a number has brought. */
 int64_t remote_value(const struct remote *remote, const struct outcome *outcome);
 /* Says what went wrong with `what`, unless that has been said. Returns the exit status. */

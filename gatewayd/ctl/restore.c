@@ -61,7 +61,7 @@ static int compare_one(struct comparison *comparison, const struct setting *sett
     bool mixed = outcome.reply.access.error == CAUSE_SETS_DIFFER;
     if (mixed)
         outcome = remote_read(remote, setting->number, 1);
-    if (outcome.said || outcome.status == EXIT_UNREACHABLE)
+    if (remote_is_lost(&outcome))
         return remote_complain(remote, &outcome, "nothing was written");
     bool has_it = !outcome.status && access_is_number(&outcome.reply.access);
     comparison->covered += is_first && has_it;
@@ -191,9 +191,8 @@ static int restore_one(struct remote *remote, struct difference *difference)
              outcome.status         ? outcome.problem
              : difference->restored ? ""
                                     : "it reads back as another value");
-    return outcome.said || outcome.status == EXIT_UNREACHABLE
-               ? remote_complain(remote, &outcome, "the restore ends here")
-               : 0;
+    return remote_is_lost(&outcome) ? remote_complain(remote, &outcome, "the restore ends here")
+                                    : 0;
 }
 
 /* In two passes: a value may be refused until a later one, such as its limit, is in place. */
