@@ -2,6 +2,12 @@
 
 #include "base/util.h"
 
+uint8_t access_node_named(uint8_t character)
+{
+    int node = character - VABUS_NODE_BASE;
+    return node > 0 && node <= VABUS_NODE_MAX ? (uint8_t)node : 0;
+}
+
 bool access_is_number(const struct access *access)
 {
     return !access->text && (access->size == 2 || access->size == 4);

@@ -9,7 +9,9 @@ enum {
     DATASET_RAM = 5, /* datasets 5 to 9 are 0 to 4 in RAM */
     DATASET_MAX = 9,
     DATASET_STRIDE = 0x1000, /* in a Modbus address */
-    PARAMETER_CAUSE = 11,    /* the code of the last error; reading clears it */
+    VABUS_NODE_MAX = 63,
+    VABUS_NODE_BASE = 0x40, /* plus a System Bus node: its SYS as a character */
+    PARAMETER_CAUSE = 11,   /* the code of the last error; reading clears it */
     PARAMETER_BLOCK_DEFINITION = 17,
     PARAMETER_BLOCK_WRITE = 18,
     PARAMETER_BLOCK_READ = 19,
@@ -49,6 +51,9 @@ struct access {
     uint8_t size;
     uint8_t data[ACCESS_DATA_MAX]; /* a number of 2 or 4 bytes, low byte first, or a string */
 };
+
+/* The node that a SYS character names, or 0 if it names none. */
+uint8_t access_node_named(uint8_t character);
 
 /* Not text, and 2 or 4 bytes. */
 bool access_is_number(const struct access *access);

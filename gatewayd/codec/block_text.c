@@ -1,20 +1,14 @@
 #include "codec/block_text.h"
 
+#include "codec/scan.h"
+
 #include <ctype.h>
-#include <string.h>
-
-enum {
-    NODE_BASE = 0x40,
-    NODE_LAST = 0x7F,
-};
-
-static const char DIGITS[] = "0123456789ABCDEF";
 
 /* -1 if it is no digit of that base. */
-static int digit_of(uint8_t character, size_t base)
+static int digit_of(uint8_t character, int base)
 {
-    const char *digit = memchr(DIGITS, toupper(character), base);
-    return digit ? (int)(digit - DIGITS) : -1;
+    int digit = hex_value((uint8_t)toupper(character));
+    return digit < base ? digit : -1;
 }
 
 static bool parse_entry(const uint8_t *text, struct block_entry *entry)
@@ -23,10 +17,10 @@ static bool parse_entry(const uint8_t *text, struct block_entry *entry)
     int hundreds = digit_of(text[2], 16);
     int tens = digit_of(text[3], 10);
     int ones = digit_of(text[4], 10);
-    bool is_node = text[0] > NODE_BASE && text[0] <= NODE_LAST;
-    *entry = (struct block_entry){is_node ? (uint8_t)(text[0] - NODE_BASE) : 0, (uint8_t)dataset,
-                                  (uint16_t)(100 * hundreds + 10 * tens + ones)};
-    return (is_node || text[0] == '0') && dataset >= 0 && hundreds >= 0 && tens >= 0 && ones >= 0 &&
+    uint8_t node = access_node_named(text[0]);
+    *entry =
+        (struct block_entry){node, (uint8_t)dataset, (uint16_t)(100 * hundreds + 10 * tens + ones)};
+    return (node || text[0] == '0') && dataset >= 0 && hundreds >= 0 && tens >= 0 && ones >= 0 &&
            !access_is_block(&(struct access){.number = entry->number});
 }
 
@@ -58,9 +52,7 @@ bool block_put_value(struct access *values, const struct access *number)
     if (values->size + 2 * number->size > BLOCK_TEXT_MAX)
         return false;
     values->text = true;
-    for (size_t i = number->size; i-- > 0;) {
-        values->data[values->size++] = (uint8_t)DIGITS[number->data[i] >> 4];
-        values->data[values->size++] = (uint8_t)DIGITS[number->data[i] & 0xF];
-    }
+    for (size_t i = number->size; i-- > 0; values->size += 2)
+        hex_put(values->data + values->size, number->data[i], 2);
     return true;
 }

@@ -6,7 +6,6 @@
 enum {
     MODBUS_PORT = 502,
     MODBUS_UNIT_MAX = 247, /* on a serial line; those above are reserved */
-    VABUS_NODE_MAX = 63,
 };
 
 /* The bytes that have arrived, from some point on. */

@@ -21,7 +21,7 @@ enum {
 };
 
 enum {
-    LETTER_BASE = 0x40, /* of addresses and nodes */
+    LETTER_BASE = 0x40, /* of addresses */
     UNIT_MAX = 30,
     BROADCAST_ADDRESS = 32,
     NO_NODE = '0',
@@ -50,7 +50,7 @@ static bool can_name(const struct envelope *envelope, const struct access *acces
 
 static uint8_t *put_name(uint8_t *end, uint8_t node, const struct access *access)
 {
-    *end++ = node ? (uint8_t)(LETTER_BASE + node) : NO_NODE;
+    *end++ = node ? (uint8_t)(VABUS_NODE_BASE + node) : NO_NODE;
     end = hex_put(end, access->dataset, 1);
     end = hex_put(end, access->number / 100U, 1);
     return put_two_digits(end, access->number % 100U);
@@ -174,8 +174,8 @@ static unsigned take_two_digits(struct parser *parser)
 static void take_name(struct parser *parser, struct telegram *telegram)
 {
     uint8_t sys = take(parser);
-    require(parser, sys == NO_NODE || (sys > LETTER_BASE && sys <= LETTER_BASE + VABUS_NODE_MAX));
-    telegram->envelope.node = sys == NO_NODE ? 0 : (uint8_t)(sys - LETTER_BASE);
+    telegram->envelope.node = access_node_named(sys);
+    require(parser, sys == NO_NODE || telegram->envelope.node);
     telegram->access.dataset = (uint8_t)take_digit(parser, 10);
     unsigned hundreds = take_digit(parser, 16);
     telegram->access.number = (uint16_t)(100 * hundreds + take_two_digits(parser));

@@ -9,8 +9,7 @@
 #define VABUS_PROFILE "agile"
 
 enum {
-    NODE_MAX = 63,
-    PASSWORD_LENGTH = 4,
+    PASSWORD_LENGTH = 4
 };
 
 static bool parse_password(const struct key *key, const char *text, void *field)
@@ -34,7 +33,7 @@ static const struct key_type KEY_PASSWORD = {parse_password, "4 ASCII characters
 static const struct key DRIVE_KEYS[] = {
     {"line", &KEY_BY_HAND, .required = true},
     {"unit", &KEY_NUMBER, AT(unit), .required = true, .max = UINT8_MAX},
-    {"sys", &KEY_NUMBER, AT(node), .max = NODE_MAX},
+    {"sys", &KEY_NUMBER, AT(node), .max = VABUS_NODE_MAX},
     {"profile", .type = &KEY_BY_HAND},
     {"timeout", &KEY_DURATION, AT(timeout), .min = MSEC(1), .max = SEC(60)},
     {"control", .type = &KEY_BY_HAND},

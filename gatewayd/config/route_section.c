@@ -10,7 +10,7 @@
 static const struct key ROUTE_KEYS[] = {
     {"listen", &KEY_BY_HAND, .required = true},
     {"unit", &KEY_RANGES, AT(numbers), .max = UINT8_MAX},
-    {"sys", &KEY_RANGES, AT(numbers), .max = 63},
+    {"sys", &KEY_RANGES, AT(numbers), .max = VABUS_NODE_MAX},
     {"from", &KEY_BLOCKS, AT(from)},
     {"drive", .type = &KEY_BY_HAND},
     {"line", .type = &KEY_BY_HAND},

@@ -6,10 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    NODE_CHARACTER_BASE = 0x40
-};
-
 /* It keeps no drive and no route, since a reload may come between two entries. */
 struct block {
     struct plant *plant;
@@ -58,7 +54,7 @@ static bool find(struct block *block, size_t index, struct access access, struct
     const struct block_entry *entry = &block->entries[index];
     struct origin origin = block->request->origin;
     if (entry->node)
-        origin.unit = NODE_CHARACTER_BASE + entry->node;
+        origin.unit = VABUS_NODE_BASE + entry->node;
     access.number = entry->number;
     *target = target_find(block->plant, &origin,
                           &(struct message){.form = FORM_ACCESS, .access = access});

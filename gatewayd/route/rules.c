@@ -4,9 +4,7 @@
 
 /* The manual spells SYS both as a number and as a character (VABus/TCP manual, 8.1.2, 8.1.4). */
 enum {
-    SYS_CHARACTER_MASTER = 0x30,
-    SYS_CHARACTER_BASE = 0x40,
-    SYS_CHARACTER_LAST = 0x7F,
+    SYS_CHARACTER_MASTER = 0x30
 };
 
 static const struct route_config *route_for(const struct listen_config *listen,
@@ -25,8 +23,8 @@ static unsigned number_of(const struct listen_config *listen, uint8_t unit)
 {
     if (listen->protocol->form != FORM_ACCESS)
         return unit;
-    if (unit > SYS_CHARACTER_BASE && unit <= SYS_CHARACTER_LAST)
-        return unit - SYS_CHARACTER_BASE;
+    if (access_node_named(unit))
+        return access_node_named(unit);
     return unit == SYS_CHARACTER_MASTER && !route_for(listen, NULL, unit) ? 0 : unit;
 }
 

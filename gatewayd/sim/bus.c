@@ -58,7 +58,8 @@ const char *bus_add(struct bus *bus, const char *units)
     struct ranges addresses;
     if (dot)
         *dot = '\0';
-    if (dot && (bus->protocol != &PROTOCOL_VABUS || !value_number(dot + 1, &node) || node > 63))
+    if (dot && (bus->protocol != &PROTOCOL_VABUS || !value_number(dot + 1, &node) ||
+                node > VABUS_NODE_MAX))
         return "ADDRESS.NODE needs --protocol vabus, and a node up to 63";
     if (!value_ranges(list, UINT8_MAX, &addresses))
         return "expected units such as 1-4,7 before the =";
