@@ -21,10 +21,9 @@ from harness import (
     wait_until,
     write_request,
 )
-from harness.configs import PLAIN, drive, line, modbus_in, section, to_line, vabus_to_line
+from harness.configs import LINES, PLAIN, drive, line, modbus_in, section, to_line, vabus_to_line
 
 h = bytes.fromhex
-LINES = ["modbus-rtu", "modbus-ascii", "vabus", "modbus-tcp", "vabus-tcp", "rtu-over-tcp"]
 LISTENERS = ["modbus-tcp", "vabus-tcp", "rtu-over-tcp", "modbus-rtu"]
 
 

@@ -4,11 +4,10 @@ import json
 import re
 import signal
 import subprocess
-import urllib.request
 
 import pytest
 
-from harness import BIN, SOURCE, Registers, run, wait_until
+from harness import BIN, SOURCE, Registers, fetch, run, wait_until
 from harness.configs import (
     FAMILIES,
     FOUR_DRIVES,
@@ -82,8 +81,7 @@ def test_the_manual_has_every_metric_and_status_field(gateway, simulator):
     config = section("gateway", http="127.0.0.1:{http_port}") + modbus_in() + line() + FOUR_DRIVES
     plant = gateway(config + to_line("1-4", watchdog="60s"), simulator(*FAMILIES))
     plant.modbus().write(1, 410, 15)
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    metrics = opener.open(f"http://127.0.0.1:{plant['http_port']}/metrics").read().decode()
+    metrics = fetch(f"http://127.0.0.1:{plant['http_port']}/metrics")
     named = set(re.findall(r"`(\w+)`", text_of("docs/monitoring.md")))
     for name in re.findall(r"^# TYPE (\w+)", metrics, re.M):
         assert {name, re.sub(r"^gatewayd_(line_|listener_)?|_total$", "", name)} & named

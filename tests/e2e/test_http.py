@@ -6,11 +6,10 @@ import re
 import shutil
 import subprocess
 import urllib.error
-import urllib.request
 
 import pytest
 
-from harness import SOURCE, read_request, wait_until
+from harness import SOURCE, fetch, read_request, wait_until
 from harness.configs import FAMILIES, FOUR_DRIVES, line, modbus_in, section, to_line
 
 NAME = '<img src=x onerror=alert(1)>"\\é'
@@ -27,12 +26,6 @@ def plant(gateway, simulator):
     made = gateway(config + FOUR_DRIVES.replace("mixer", NAME), simulator(*FAMILIES))
     made.url = f"http://127.0.0.1:{made['http_port']}"
     return made
-
-
-def fetch(url, **options):
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with opener.open(urllib.request.Request(url, **options)) as reply:
-        return reply.read().decode()
 
 
 def test_the_metrics_and_the_alert_rules_pass_promtool(plant):

@@ -10,6 +10,7 @@ import pytest
 from harness.configs import (
     FAMILIES,
     FOUR_DRIVES,
+    LINES,
     PLAIN,
     drive,
     line,
@@ -102,8 +103,6 @@ OTHERS = {
         ("03 0002 0001", "03 02 2000"),
     ],
 }
-
-LINES = ["modbus-rtu", "modbus-ascii", "vabus", "modbus-tcp", "vabus-tcp", "rtu-over-tcp"]
 
 
 @pytest.fixture(params=LINES)

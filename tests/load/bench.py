@@ -9,12 +9,20 @@ import statistics
 import subprocess
 import threading
 import time
-import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Callable, Iterator, Sequence
 
-from harness import BIN, Gateway, ModbusClient, Simulator, read_request, registers, wait_until
+from harness import (
+    BIN,
+    Gateway,
+    ModbusClient,
+    Simulator,
+    fetch,
+    read_request,
+    registers,
+    wait_until,
+)
 
 THINK = 0.002
 HEAD = """
@@ -103,9 +111,8 @@ class Plant:
         self.stack.callback(ended.set)
 
     def refresh_page(self, ended: threading.Event) -> None:
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         while not ended.wait(0.5):
-            opener.open(f"http://127.0.0.1:{self.gateway['http_port']}/status.json").read()
+            fetch(f"http://127.0.0.1:{self.gateway['http_port']}/status.json")
 
     def cpu_seconds(self) -> float:
         return int(Path(f"/proc/{self.gateway.process.pid}/schedstat").read_text().split()[0]) / 1e9

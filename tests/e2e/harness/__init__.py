@@ -6,7 +6,7 @@ programs   Gateway and Simulator: gatewayd and gatewaysim as child processes
 scripted   SerialDrive and TcpDrive: a drive that answers by a Python function
 frames     requests, replies and checksums as bytes
 clients    ModbusClient and VabusClient: raw clients that hide nothing
-peers      mbpoll and pymodbus: clients that this project did not write
+peers      mbpoll, pymodbus and urllib: clients that this project did not write
 """
 
 from .clients import ModbusClient, ModbusError, VabusClient, VabusError
@@ -22,7 +22,7 @@ from .frames import (
     write_many_request,
     write_request,
 )
-from .peers import mbpoll, mbpoll_read, pymodbus_client
+from .peers import fetch, mbpoll, mbpoll_read, pymodbus_client
 from .programs import Gateway, Simulator, run
 from .scripted import HANG_UP, Raw, Registers, Request, SerialDrive, TcpDrive
 from .support import BIN, PATIENCE, SOURCE, free_port, together, wait_until
@@ -31,7 +31,7 @@ __all__ = [
     "BIN", "HANG_UP", "PATIENCE", "SOURCE",
     "Gateway", "ModbusClient", "ModbusError", "Raw", "Registers", "Request", "SerialDrive",
     "Simulator", "TcpDrive", "VabusClient", "VabusError",
-    "ascii_frame", "exception", "free_port", "mbap", "mbpoll", "mbpoll_read", "pymodbus_client",
-    "read_reply", "read_request", "registers", "rtu", "run", "together", "vabus_request",
-    "wait_until", "write_many_request", "write_request",
+    "ascii_frame", "exception", "fetch", "free_port", "mbap", "mbpoll", "mbpoll_read",
+    "pymodbus_client", "read_reply", "read_request", "registers", "rtu", "run", "together",
+    "vabus_request", "wait_until", "write_many_request", "write_request",
 ]

@@ -30,6 +30,8 @@ def drive(name: str, unit: int, profile: str, **keys: object) -> str:
     return section("drive", name, line="bus", unit=unit, profile=profile, **keys)
 
 
+LINES = ["modbus-rtu", "modbus-ascii", "vabus", "modbus-tcp", "vabus-tcp", "rtu-over-tcp"]
+
 PLAIN = modbus_in() + line() + to_line()
 
 FAMILIES = ["1=agile", "2=vacon100", "3=vonsch", "4=ic7", "--ramp", "0s", "--baud", "1000000"]

@@ -3,9 +3,17 @@
 import contextlib
 import re
 import subprocess
+import urllib.request
 from typing import Any, Iterator
 
 from .support import PATIENCE
+
+_WITHOUT_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def fetch(url: str, **options: Any) -> str:
+    with _WITHOUT_PROXY.open(urllib.request.Request(url, **options)) as reply:
+        return str(reply.read().decode())
 
 
 def mbpoll(port: int, unit: int, address: int, *values: int, count: int = 1,
