@@ -9,7 +9,7 @@
 #include "admin/report_reply.h"
 #include "admin/trace.h"
 #include "base/descriptors.h"
-#include "base/member.h"
+#include "base/json.h"
 #include "codec/message_json.h"
 #include "view/view.h"
 

@@ -9,9 +9,9 @@ libbase_a_SOURCES = \
 	gatewayd/base/hash.h \
 	gatewayd/base/installed.c gatewayd/base/installed.h \
 	gatewayd/base/ip.c gatewayd/base/ip.h \
+	gatewayd/base/json.h \
 	gatewayd/base/log.c gatewayd/base/log.h \
 	gatewayd/base/log_limit.c \
-	gatewayd/base/member.h \
 	gatewayd/base/ranges.c gatewayd/base/ranges.h \
 	gatewayd/base/thread.c gatewayd/base/thread.h \
 	gatewayd/base/timer.c gatewayd/base/timer.h \

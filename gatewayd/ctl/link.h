@@ -1,7 +1,7 @@
 /* The connection to the daemon's control socket. admin/session.h lists the requests. */
 #pragma once
 
-#include "base/member.h"
+#include "base/json.h"
 #include "ctl/ctl.h"
 
 #include <stdio.h>

@@ -1,5 +1,7 @@
 #include "drive/trend.h"
 
+#include "base/json.h"
+
 #include <math.h>
 
 /* Counted so that no moment of the hour before the clock's zero has a negative number. */
@@ -52,14 +54,10 @@ void trend_add(struct trend *trend, const struct motor_facts *motor)
     }
 }
 
-/* Returns `list`, or releases it and returns NULL. */
-static json_t *with_sample(json_t *list, float sample)
+static json_t *sample_json(float sample)
 {
     double value = round((double)sample * 100) / 100;
-    if (json_array_append_new(list, isfinite(value) ? json_real(value) : json_null()) == 0)
-        return list;
-    json_decref(list);
-    return NULL;
+    return isfinite(value) ? json_real(value) : json_null();
 }
 
 json_t *trend_hour_json(const struct trend *trend, enum gauge gauge, usec_t now)
@@ -71,8 +69,8 @@ json_t *trend_hour_json(const struct trend *trend, enum gauge gauge, usec_t now)
         struct extremes extremes = is_held(step, trend->step, TREND_STEPS)
                                        ? trend->steps[step % TREND_STEPS][gauge]
                                        : (struct extremes){NAN, NAN};
-        lows = with_sample(lows, extremes.low);
-        highs = with_sample(highs, extremes.high);
+        lows = appended(lows, sample_json(extremes.low));
+        highs = appended(highs, sample_json(extremes.high));
     }
     return json_pack("{so so}", "low", lows, "high", highs);
 }
@@ -87,7 +85,7 @@ static json_t *fine_json(const struct trend *trend, enum gauge gauge, usec_t now
                            ? trend->fine[step % TREND_FINE_STEPS][gauge]
                            : NAN;
         has_sample |= !isnan(sample);
-        list = with_sample(list, sample);
+        list = appended(list, sample_json(sample));
     }
     if (has_sample)
         return list;

@@ -1,6 +1,6 @@
 #include "mqtt/drives.h"
 
-#include "base/member.h"
+#include "base/json.h"
 #include "mqtt/discovery.h"
 #include "mqtt/topic.h"
 

@@ -28,22 +28,6 @@ json_t *age_json(usec_t moment, usec_t now)
     return moment == LONG_AGO ? json_null() : json_integer(MAX(now - moment, 0) / MSEC(1));
 }
 
-json_t *with(json_t *object, const char *key, json_t *value)
-{
-    if (json_object_set_new_nocheck(object, key, value) == 0)
-        return object;
-    json_decref(object);
-    return NULL;
-}
-
-json_t *appended(json_t *array, json_t *value)
-{
-    if (json_array_append_new(array, value) == 0)
-        return array;
-    json_decref(array);
-    return NULL;
-}
-
 json_t *with_counters(json_t *object, const struct counter_info *info, const uint64_t *counters,
                       size_t count)
 {

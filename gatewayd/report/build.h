@@ -5,13 +5,8 @@
 #pragma once
 
 #include "base/counters.h"
+#include "base/json.h"
 #include "report/diagnosis.h"
-
-#include <jansson.h>
-
-/* Both take `value` over, and return their first argument; or release that and return NULL. */
-json_t *with(json_t *object, const char *key, json_t *value);
-json_t *appended(json_t *array, json_t *value);
 
 json_t *with_counters(json_t *object, const struct counter_info *info, const uint64_t *counters,
                       size_t count);
