@@ -53,7 +53,7 @@ static void tell(struct failsafe_drive *for_failsafe, struct plant_event event)
         journal_count(drive->journal, DRIVE_TRIPS);
         event.before = motor_watch_before(drive->observed->watch, clock_now());
     }
-    teller_tell(drive->observed->teller, LANE_FREE, event);
+    teller_tell(drive->observed->teller, QUOTA_NONE, event);
     json_decref(event.before);
 }
 
@@ -70,6 +70,7 @@ static void cancel_stop(struct failsafe_drive *for_failsafe)
     drive->table->site->stop_sender->cancel_stop(drive);
 }
 
+/* What the drive was believed to hold means nothing under other commands. */
 static void forget_holdings(struct drive *drive)
 {
     drive->word = (struct word){0};
@@ -81,7 +82,7 @@ static void forget_holdings(struct drive *drive)
     motor_watch_forget(drive->observed->watch);
 }
 
-/* Events go by name, so those under each of the two names show where their drive changes. */
+/* Events are looked up by name, so a renamed drive leaves a pointer under each of its two names. */
 static void take_name(struct drive *drive)
 {
     const struct drive_config *setup = &drive->setup;
@@ -98,12 +99,12 @@ static void take_name(struct drive *drive)
     drive->was_declared = setup->name != NULL;
     if (is_renamed) {
         snprintf(text, sizeof(text), "this drive goes on as %s", name);
-        teller_tell(drive->observed->teller, LANE_FREE, event);
+        teller_tell(drive->observed->teller, QUOTA_NONE, event);
         snprintf(text, sizeof(text), "this drive was %s until now", drive->name);
     }
     memcpy(drive->name, name, sizeof(name));
     if (is_renamed)
-        teller_tell(drive->observed->teller, LANE_FREE, event);
+        teller_tell(drive->observed->teller, QUOTA_NONE, event);
 }
 
 static void configure(struct drive *drive)
@@ -132,6 +133,30 @@ static void configure(struct drive *drive)
     drive->latest = station->broadcast ? NULL : latest_new(&drive->dialect, drive->latest);
     drive->listed |= setup.name != NULL;
     take_name(drive);
+}
+
+static void observed_free(struct observed *observed)
+{
+    if (!observed)
+        return;
+    motor_watch_free(observed->watch);
+    teller_free(observed->teller);
+    free(observed);
+}
+
+static struct observed *observed_new(const struct drive *drive)
+{
+    const struct drive_site *site = drive->table->site;
+    struct observed *observed = calloc(1, sizeof(*observed));
+    if (!observed)
+        return NULL;
+    observed->silent_at = LONG_AGO;
+    observed->teller = teller_new(site->loop, site->history, drive->name, &drive->setup);
+    observed->watch = observed->teller ? motor_watch_new(site->loop, observed->teller) : NULL;
+    if (observed->watch)
+        return observed;
+    observed_free(observed);
+    return NULL;
 }
 
 static void drive_free(struct drive *drive)
@@ -163,8 +188,7 @@ static struct drive *drive_new(struct drive_table *table, struct station *statio
         .cancel_stop = cancel_stop,
     };
     drive->journal = journal_new(drive->name);
-    drive->observed =
-        observed_new(table->site->loop, table->site->history, drive->name, &drive->setup);
+    drive->observed = observed_new(drive);
     drive->failsafe = failsafe_new(table->site->failsafes, &drive->for_failsafe);
     if (!drive->journal || !drive->observed || !drive->failsafe) {
         drive_free(drive);

@@ -11,7 +11,7 @@ libdrive_a_SOURCES = \
 	gatewayd/drive/motor.c gatewayd/drive/motor.h \
 	gatewayd/drive/motor_watch.c gatewayd/drive/motor_watch.h \
 	gatewayd/drive/observe.c gatewayd/drive/observe.h \
-	gatewayd/drive/observed.c gatewayd/drive/observed.h \
+	gatewayd/drive/observed.h \
 	gatewayd/drive/order.c gatewayd/drive/order.h \
 	gatewayd/drive/own_stop.c gatewayd/drive/own_stop.h \
 	gatewayd/drive/parameter.c gatewayd/drive/parameter.h \

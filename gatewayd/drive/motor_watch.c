@@ -36,7 +36,7 @@ static void tell_fault(struct motor_watch *watch, const char *text, const char *
     char detail[EVENT_TEXT_SIZE];
     snprintf(detail, sizeof(detail), "%s%s%s", watch->unseen, *watch->unseen && *advice ? "; " : "",
              advice);
-    teller_tell(watch->teller, LANE_FAULT,
+    teller_tell(watch->teller, QUOTA_FAULT,
                 (struct plant_event){.kind = EVENT_FAULT,
                                      .level = watch->level,
                                      .text = text,
@@ -103,10 +103,10 @@ void motor_watch_free(struct motor_watch *watch)
 static void tell(struct motor_watch *watch, enum event_kind kind, enum log_level level,
                  const char *text, const char *detail)
 {
-    enum lane lane = kind == EVENT_WARNING         ? LANE_WARNING
-                     : kind == EVENT_FAULT_CLEARED ? LANE_FAULT
-                                                   : LANE_MOTION;
-    teller_tell(watch->teller, lane,
+    enum quota quota = kind == EVENT_WARNING         ? QUOTA_WARNING
+                       : kind == EVENT_FAULT_CLEARED ? QUOTA_FAULT
+                                                     : QUOTA_MOTION;
+    teller_tell(watch->teller, quota,
                 (struct plant_event){kind, level, .text = text, .detail = *detail ? detail : NULL});
 }
 

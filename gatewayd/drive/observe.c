@@ -45,7 +45,7 @@ static void tell_presence(struct drive *drive, struct observed *observed)
         event = (struct plant_event){EVENT_OFFLINE, LEVEL_WARNING, .text = text,
                                      .detail = offline_detail(drive)};
     }
-    teller_tell(observed->teller, LANE_PRESENCE, event);
+    teller_tell(observed->teller, QUOTA_PRESENCE, event);
 }
 
 void observe_station(struct drive *drive)
@@ -78,11 +78,7 @@ static void note_write(struct drive *drive, const struct journal_entry *entry,
     /* What leads up to a run, such as the word that readies a state machine, is no stop. */
     bool is_step = entry->is_of_run && command.meaning != MEANS_RUN;
     command.meaning = is_step ? MEANS_NOTHING : command.meaning;
-    struct write_text text = write_text_of(drive_config(drive), drive_dialect(drive),
-                                           entry->request, command, entry->is_secret);
-    if (is_step && !*text.setting)
-        snprintf(text.setting, sizeof(text.setting), "a step of the start");
-    struct written written = {&text, command, entry->client, entry->error, entry->was_broadcast};
+    struct written written = {drive_config(drive), drive_dialect(drive), command, entry, is_step};
     write_log_add(&observed->write_log, observed->teller, &written, now);
     if (entry->error.failure == FAILURE_NONE)
         motor_watch_command(observed->watch, command.meaning, now);

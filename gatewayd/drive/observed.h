@@ -1,4 +1,4 @@
-/* What a drive keeps for observe.c. */
+/* The state of observe.c for one drive. drive.c makes and frees it. */
 #pragma once
 
 #include "drive/motor_watch.h"
@@ -11,9 +11,3 @@ struct observed {
     enum presence presence; /* as last told */
     usec_t silent_at;       /* just after its last reply before the latest silence */
 };
-
-/* See teller_new(). NULL when out of memory. */
-struct observed *observed_new(struct event_base *loop, struct history *history, const char *name,
-                              const struct drive_config *setup);
-/* Takes NULL too. */
-void observed_free(struct observed *observed);

@@ -10,9 +10,9 @@ struct rate {
     usec_t window;
 };
 
-static struct rate rate_of(enum lane lane)
+static struct rate rate_of(enum quota quota)
 {
-    return lane == LANE_REFERENCE ? (struct rate){6, SEC(60)} : (struct rate){20, SEC(10)};
+    return quota == QUOTA_REFERENCE ? (struct rate){6, SEC(60)} : (struct rate){20, SEC(10)};
 }
 
 /* An event with its own copies of what it points to. */
@@ -28,8 +28,8 @@ struct teller {
     const char *name;
     const struct drive_config *setup;
     struct timer *timer;
-    struct log_limit limits[LANES];
-    struct held_event *held[LANES];
+    struct log_limit limits[QUOTAS];
+    struct held_event *held[QUOTAS];
     uint64_t holds;
 };
 
@@ -40,38 +40,38 @@ static void pass_on(struct teller *teller, struct plant_event event)
     history_add(teller->history, &event);
 }
 
-static void release(struct teller *teller, enum lane lane)
+static void release(struct teller *teller, enum quota quota)
 {
-    struct held_event *held = teller->held[lane];
+    struct held_event *held = teller->held[quota];
     if (!held)
         return;
-    held->event.skipped = teller->limits[lane].dropped - 1;
-    teller->limits[lane].dropped = 0;
+    held->event.skipped = teller->limits[quota].dropped - 1;
+    teller->limits[quota].dropped = 0;
     pass_on(teller, held->event);
     json_decref(held->event.before);
     free(held);
-    teller->held[lane] = NULL;
+    teller->held[quota] = NULL;
 }
 
 /* Oldest first, so that a stop's command still comes before the stop. */
 static void release_all_but_references(struct teller *teller)
 {
     for (;;) {
-        enum lane first = LANES;
-        for (enum lane lane = 0; lane < LANES; lane++)
-            if (lane != LANE_REFERENCE && teller->held[lane] &&
-                (first == LANES || teller->held[lane]->serial < teller->held[first]->serial))
-                first = lane;
-        if (first == LANES)
+        enum quota first = QUOTAS;
+        for (enum quota quota = 0; quota < QUOTAS; quota++)
+            if (quota != QUOTA_REFERENCE && teller->held[quota] &&
+                (first == QUOTAS || teller->held[quota]->serial < teller->held[first]->serial))
+                first = quota;
+        if (first == QUOTAS)
             return;
         release(teller, first);
     }
 }
 
-static void make_way(struct teller *teller, enum lane lane)
+static void make_way(struct teller *teller, enum quota quota)
 {
-    if (lane == LANE_REFERENCE)
-        release(teller, lane);
+    if (quota == QUOTA_REFERENCE)
+        release(teller, quota);
     else
         release_all_but_references(teller);
 }
@@ -81,12 +81,12 @@ static void release_due(void *context)
     struct teller *teller = context;
     usec_t now = clock_now();
     usec_t next = NEVER;
-    for (enum lane lane = 0; lane < LANES; lane++)
-        if (teller->held[lane] && now >= teller->limits[lane].window_ends)
-            make_way(teller, lane);
-    for (enum lane lane = 0; lane < LANES; lane++)
-        if (teller->held[lane])
-            next = MIN(next, teller->limits[lane].window_ends);
+    for (enum quota quota = 0; quota < QUOTAS; quota++)
+        if (teller->held[quota] && now >= teller->limits[quota].window_ends)
+            make_way(teller, quota);
+    for (enum quota quota = 0; quota < QUOTAS; quota++)
+        if (teller->held[quota])
+            next = MIN(next, teller->limits[quota].window_ends);
     timer_set(teller->timer, next);
 }
 
@@ -96,12 +96,12 @@ static const char *copied(char *copy, size_t size, const char *text)
     return text ? copy : NULL;
 }
 
-static void hold(struct teller *teller, enum lane lane, struct plant_event event)
+static void hold(struct teller *teller, enum quota quota, struct plant_event event)
 {
-    bool is_first = !teller->held[lane];
+    bool is_first = !teller->held[quota];
     if (is_first)
-        teller->held[lane] = calloc(1, sizeof(struct held_event));
-    struct held_event *held = teller->held[lane];
+        teller->held[quota] = calloc(1, sizeof(struct held_event));
+    struct held_event *held = teller->held[quota];
     if (!held)
         return;
     json_incref(event.before);
@@ -138,20 +138,20 @@ void teller_free(struct teller *teller)
     free(teller);
 }
 
-void teller_tell(struct teller *teller, enum lane lane, struct plant_event event)
+void teller_tell(struct teller *teller, enum quota quota, struct plant_event event)
 {
-    if (lane != LANE_FREE && !log_limit_pass(&teller->limits[lane], rate_of(lane).burst,
-                                             rate_of(lane).window, clock_now())) {
-        hold(teller, lane, event);
+    if (quota != QUOTA_NONE && !log_limit_pass(&teller->limits[quota], rate_of(quota).burst,
+                                               rate_of(quota).window, clock_now())) {
+        hold(teller, quota, event);
         return;
     }
-    make_way(teller, lane);
+    make_way(teller, quota);
     pass_on(teller, event);
 }
 
 void teller_flush(struct teller *teller)
 {
-    release(teller, LANE_REFERENCE);
+    release(teller, QUOTA_REFERENCE);
     release_all_but_references(teller);
 }
 

@@ -1,5 +1,5 @@
 /*
- * Hands one drive's events to the history, under rate limits. Each lane has a limit of its own, so
+ * Hands one drive's events to the history, under rate limits. Each kind has a quota of its own, so
  * that none crowds out another. When a limit's window ends, the last event that it has held back is
  * told after all, so that the history never ends on a state that is over. Only references are ever
  * told out of their order.
@@ -9,16 +9,16 @@
 #include "config/config.h"
 #include "event/history.h"
 
-enum lane {
-    LANE_PRESENCE,
-    LANE_MOTION,
-    LANE_FAULT,
-    LANE_WARNING,
-    LANE_COMMAND,
-    LANE_SETTING,
-    LANE_REFERENCE, /* and other values that keep moving */
-    LANES,
-    LANE_FREE = LANES /* the fail-safe's events and a new name, which have no limit */
+enum quota {
+    QUOTA_PRESENCE,
+    QUOTA_MOTION,
+    QUOTA_FAULT,
+    QUOTA_WARNING,
+    QUOTA_COMMAND,
+    QUOTA_SETTING,
+    QUOTA_REFERENCE, /* and other values that keep moving */
+    QUOTAS,
+    QUOTA_NONE = QUOTAS /* the fail-safe's events and a new name, which have no limit */
 };
 
 struct teller;
@@ -30,7 +30,7 @@ struct teller *teller_new(struct event_base *loop, struct history *history, cons
 void teller_free(struct teller *teller);
 
 /* Adds the drive and its line. */
-void teller_tell(struct teller *teller, enum lane lane, struct plant_event event);
+void teller_tell(struct teller *teller, enum quota quota, struct plant_event event);
 /* Tells what it has held back, without waiting for the windows to end. */
 void teller_flush(struct teller *teller);
 /* See history_note_change(). */

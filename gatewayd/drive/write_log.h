@@ -1,7 +1,7 @@
 /* Tells of the writes to one drive: those that differ from the last one to their address. */
 #pragma once
 
-#include "drive/order.h"
+#include "drive/journal.h"
 #include "drive/teller.h"
 #include "drive/write_text.h"
 
@@ -25,12 +25,13 @@ struct write_log {
     char command[sizeof((struct write_text){0}.command)]; /* the last one told */
 };
 
+/* One write, as one of the drives that it has reached sees it. */
 struct written {
-    const struct write_text *text;
+    const struct drive_config *setup; /* that drive's, like the next two */
+    const struct dialect *dialect;
     struct command command;
-    const struct client_id *client; /* NULL for the fail-safe */
-    struct error error;
-    bool was_broadcast;
+    const struct journal_entry *entry;
+    bool is_step; /* it leads up to a run, and commands nothing by itself */
 };
 
 void write_log_add(struct write_log *log, struct teller *teller, const struct written *written,

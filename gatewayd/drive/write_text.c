@@ -20,22 +20,55 @@ enum {
 
 /* On the wire */
 
+/* A parameter access is taken as one, even if the drive's parameters are registers. */
+static bool as_access(const struct dialect *dialect, const struct message *message,
+                      struct access *access)
+{
+    return dialect_access(dialect, message, access) || message->form == FORM_ACCESS;
+}
+
+static int64_t number_of(const struct profile *profile, const struct access *access)
+{
+    const struct parameter *parameter = profile_parameter(profile, access->number);
+    return type_value(parameter ? parameter->type : TYPE_UNKNOWN, access_value(access),
+                      access->size);
+}
+
+static uint64_t digest_of(const struct profile *profile, const struct access *access)
+{
+    if (!access_is_number(access))
+        return hash_of(access->data, strnlen((const char *)access->data, access->size));
+    int64_t number = number_of(profile, access);
+    return hash_of(&number, sizeof(number));
+}
+
+struct write_mark write_mark_of(const struct dialect *dialect, const struct message *message,
+                                bool is_secret)
+{
+    struct access access;
+    if (as_access(dialect, message, &access))
+        return (struct write_mark){(uint32_t)access.dataset << 16 | access.number,
+                                   is_secret ? 0 : digest_of(dialect->profile, &access)};
+    const struct pdu *pdu = &message->pdu;
+    struct pdu_facts facts = pdu_examine(pdu, dialect->profile->long_functions);
+    struct write_mark mark = {KEY_FUNCTION | pdu->bytes[0], hash_of(pdu->bytes, pdu->length)};
+    if (facts.written.count)
+        mark.key = (facts.bits ? KEY_COIL : KEY_REGISTER) | facts.written.address;
+    return mark;
+}
+
 struct spelling {
-    uint32_t key;
     char place[48];
     char value[VALUES_SHOWN * sizeof(" 65535") + sizeof(" and 65535 more")];
 };
 
 static struct spelling spell_access(const struct profile *profile, const struct access *access)
 {
-    const struct parameter *parameter = profile_parameter(profile, access->number);
-    struct spelling out = {(uint32_t)access->dataset << 16 | access->number};
+    struct spelling out = {0};
     snprintf(out.place, sizeof(out.place), "parameter %d, dataset %d", access->number,
              access->dataset);
     if (access_is_number(access))
-        snprintf(out.value, sizeof(out.value), "%" PRId64,
-                 type_value(parameter ? parameter->type : TYPE_UNKNOWN, access_value(access),
-                            access->size));
+        snprintf(out.value, sizeof(out.value), "%" PRId64, number_of(profile, access));
     else
         snprintf(out.value, sizeof(out.value), "\"%.*s\"", access->size, access->data);
     return out;
@@ -44,14 +77,13 @@ static struct spelling spell_access(const struct profile *profile, const struct 
 static struct spelling spell_pdu(const struct pdu *pdu, struct pdu_facts facts)
 {
     struct span span = facts.written;
-    struct spelling out = {KEY_FUNCTION | pdu->bytes[0]};
+    struct spelling out = {0};
     if (!span.count) {
         snprintf(out.place, sizeof(out.place), "function %d", pdu->bytes[0]);
         snprintf(out.value, sizeof(out.value), "%d bytes", pdu->length - 1);
         return out;
     }
     bool masks = pdu->bytes[0] == FUNCTION_MASK_WRITE;
-    out.key = (facts.bits ? KEY_COIL : KEY_REGISTER) | span.address;
     snprintf(out.place, sizeof(out.place), "%s %d%s", facts.bits ? "coil" : "address", span.address,
              masks ? " (masks)" : "");
     const uint8_t *values = pdu->bytes + facts.values_at;
@@ -178,16 +210,14 @@ struct write_text write_text_of(const struct drive_config *setup, const struct d
     const struct profile *profile = dialect->profile;
     struct access access;
     struct spelling spelling =
-        dialect_access(dialect, message, &access) || message->form == FORM_ACCESS
+        as_access(dialect, message, &access)
             ? spell_access(profile, &access)
             : spell_pdu(&message->pdu, pdu_examine(&message->pdu, profile->long_functions));
     if (is_secret)
         snprintf(spelling.value, sizeof(spelling.value), "%s",
                  profile->password_address == NO_ADDRESS ? "a secret" : "a password");
 
-    struct write_text out = {spelling.key};
-    out.digest = spelling.key >= KEY_REGISTER ? hash_of(message->pdu.bytes, message->pdu.length)
-                                              : hash_of(spelling.value, strlen(spelling.value));
+    struct write_text out = {0};
     snprintf(out.wire, sizeof(out.wire), "wrote %s to %s", spelling.value, spelling.place);
     say_command(dialect, message, command, &out);
     if (!is_secret)

@@ -8,9 +8,16 @@ enum {
     WRITE_WORDS_SIZE = 200
 };
 
+/* Enough to tell a write from the one before it. It costs far less than the words do. */
+struct write_mark {
+    uint32_t key;    /* the same for all writes that start at one address */
+    uint64_t digest; /* of its values */
+};
+
+struct write_mark write_mark_of(const struct dialect *dialect, const struct message *message,
+                                bool is_secret);
+
 struct write_text {
-    uint32_t key;                   /* the same for all writes that start at one address */
-    uint64_t digest;                /* of its values */
     char wire[WRITE_WORDS_SIZE];    /* `wrote 16 to address 2000` */
     char command[48];               /* `stop by ramp`, or "" if it commands nothing */
     char reference[48];             /* `20.00 Hz`, or "" if it does not write that */
