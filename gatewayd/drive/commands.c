@@ -9,11 +9,15 @@ enum {
     LATE_RUNS_MAX = 2
 };
 
-/* A commands_write() under way. */
+/*
+ * A commands_write() under way. It goes from start() through the reference and the control word to
+ * a stop or a run. Each stage calls the next, so the stages stand in this file from last to first.
+ */
 struct writer {
     struct task *task;
     const struct drive_config *setup;
     const struct control_word *control;
+    const struct signal *reference;
     struct word *word;
     struct last_commands *last;
     void (*done)(void *context);
@@ -79,7 +83,7 @@ static void finish(void *context)
 static enum direction direction_asked(const struct writer *writer)
 {
     const struct commands *commands = &writer->commands;
-    if (writer->setup->profile->signals[SIGNAL_REFERENCE].sign != SIGN_IN_WORD)
+    if (writer->reference->sign != SIGN_IN_WORD)
         return DIRECTION_UNKNOWN;
     if (commands->direction != DIRECTION_UNKNOWN)
         return commands->direction;
@@ -228,7 +232,7 @@ static void on_reset_for_run(void *context)
 
 static bool lacks_direction(const struct writer *writer)
 {
-    return writer->setup->profile->signals[SIGNAL_REFERENCE].sign == SIGN_IN_WORD &&
+    return writer->reference->sign == SIGN_IN_WORD &&
            direction_asked(writer) == DIRECTION_UNKNOWN &&
            (writer->control->reverse_command.count || writer->last->direction_lost);
 }
@@ -401,7 +405,7 @@ static void on_reference_written(void *context, const struct access *result)
 static void send_reference(struct writer *writer)
 {
     const struct profile *profile = writer->setup->profile;
-    const struct parameter *parameter = profile->signals[SIGNAL_REFERENCE].parameter;
+    const struct parameter *parameter = writer->reference->parameter;
     struct access access = {.write = true, .number = parameter->number};
     if (profile->ram_datasets && !parameter->is_volatile)
         access.dataset = DATASET_RAM;
@@ -413,7 +417,7 @@ static void send_reference(struct writer *writer)
 static void on_sign_read(void *context, const struct readings *readings)
 {
     struct writer *writer = context;
-    const struct parameter *parameter = writer->setup->profile->signals[SIGNAL_REFERENCE].parameter;
+    const struct parameter *parameter = writer->reference->parameter;
     enum direction stated = writer->last->stated;
     int64_t reference = 0;
     int64_t frequency = 0;
@@ -448,7 +452,7 @@ static void write_reference(struct writer *writer, void (*next)(void *context))
              : 0);
     writer->after_reference = next;
     if (writer->commands.is_size && writer->raw_reference &&
-        writer->setup->profile->signals[SIGNAL_REFERENCE].sign == SIGN_IN_VALUE)
+        writer->reference->sign == SIGN_IN_VALUE)
         signals_read(writer->task, wanted, on_sign_read, writer);
     else
         send_reference(writer);
@@ -463,8 +467,7 @@ static void on_reference_read(void *context, const struct readings *readings)
     if (!has_failed(writer) && !readings_value(readings, SIGNAL_REFERENCE, &reference))
         direction_refuse(writer->task);
     bool turns = raw && (raw < 0) != (writer->commands.direction == DIRECTION_REVERSE);
-    if (!has_failed(writer) && turns &&
-        !type_holds(writer->setup->profile->signals[SIGNAL_REFERENCE].parameter->type, -raw))
+    if (!has_failed(writer) && turns && !type_holds(writer->reference->parameter->type, -raw))
         task_set_error(writer->task, error_with_cause(CAUSE_VALUE));
     writer->commands.reference = (int32_t)-reference;
     writer->raw_reference = -raw;
@@ -478,9 +481,9 @@ static void on_reference_read(void *context, const struct readings *readings)
 
 static bool lacks_signed_reference(const struct writer *writer)
 {
-    const struct signal *signal = &writer->setup->profile->signals[SIGNAL_REFERENCE];
     return writer->commands.direction != DIRECTION_UNKNOWN && !is_stop(writer) &&
-           !writer->commands.has_reference && signal->parameter && signal->sign == SIGN_IN_VALUE;
+           !writer->commands.has_reference && writer->reference->parameter &&
+           writer->reference->sign == SIGN_IN_VALUE;
 }
 
 /* A drive without a reference still takes the command of a program that writes 0 with it. */
@@ -490,6 +493,7 @@ static bool sends_reference(const struct drive_config *setup, const struct comma
                                        commands->reference || !commands->has_command);
 }
 
+/* Sets `raw` to the reference in the drive's counts. Returns CAUSE_NONE, or why that cannot be. */
 static uint16_t convert(const struct drive_config *setup, const struct commands *commands,
                         int64_t *raw)
 {
@@ -534,6 +538,7 @@ static void on_turned(void *context)
         write_reference(context, finish);
 }
 
+/* Decides whether the reset bit of the command is passed on. */
 static void settle_reset(struct writer *writer)
 {
     /* The gateway has restarted under a running motor, and cannot tell that the bit has risen. */
@@ -588,6 +593,7 @@ static struct writer writer_for(struct task *task, struct commands commands)
         .task = task,
         .setup = task_setup(task),
         .control = task_setup(task)->control,
+        .reference = &task_setup(task)->profile->signals[SIGNAL_REFERENCE],
         .word = drive_word(task_drive(task)),
         .last = drive_last_commands(task_drive(task)),
         .commands = commands,

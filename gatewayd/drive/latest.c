@@ -138,13 +138,16 @@ void latest_note_lacking(struct latest *latest, uint64_t set, usec_t at)
         note(&latest->values[__builtin_ctzll(set)], (struct value){0, at, IS_LACKING});
 }
 
+static bool was_read_since(const struct value *value, usec_t since)
+{
+    return value->at >= since && value->at != LONG_AGO;
+}
+
 uint64_t latest_read_since(const struct latest *latest, uint64_t set, usec_t since)
 {
     uint64_t found = 0;
-    for (; latest && set; set &= set - 1) {
-        usec_t at = latest->values[__builtin_ctzll(set)].at;
-        found |= at >= since && at != LONG_AGO ? set & -set : 0;
-    }
+    for (; latest && set; set &= set - 1)
+        found |= was_read_since(&latest->values[__builtin_ctzll(set)], since) ? set & -set : 0;
     return found;
 }
 
@@ -180,14 +183,14 @@ unsigned latest_fill(const struct latest *latest, unsigned sources, usec_t since
                      struct readings *readings)
 {
     unsigned found = 0;
-    for (unsigned source = 0; sources >> source; source++) {
+    for (unsigned source = 0; latest && sources >> source; source++) {
         const struct parameter *parameter =
             sources & SIGNAL_BIT(source) ? readings_parameter(readings->setup, source) : NULL;
-        uint64_t bit = tracked_bit(parameter);
-        if (!latest_read_since(latest, bit, since) &&
-            !latest_lacking_since(latest, bit, since - LACKING_FOR))
+        if (!tracked_bit(parameter))
             continue;
         const struct value *value = &latest->values[parameter->tracked - 1];
+        if (!was_read_since(value, value->state == IS_LACKING ? since - LACKING_FOR : since))
+            continue;
         found |= SIGNAL_BIT(source);
         readings->raw[source] = value->count;
         readings->offered |= value->state == IS_NUMBER ? SIGNAL_BIT(source) : 0;

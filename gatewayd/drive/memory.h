@@ -1,11 +1,9 @@
-/* Small things that a drive remembers between tasks. Each is changed by the module named with it.
- */
+/* Small things that a drive remembers between tasks. Each comment names who changes them. */
 #pragma once
 
 #include "config/config.h"
 
-/* parameter.c: the widths that unlisted parameters have turned out to have, a bit for each number.
- */
+/* parameter.c: the widths that unlisted parameters were found to have, a bit for each number. */
 struct found_widths {
     uint8_t words[DATASET_STRIDE / 8], longs[DATASET_STRIDE / 8];
 };

@@ -83,8 +83,7 @@ struct motor_facts motor_of(struct motor_sources sources, struct motor_horizon h
     return motor;
 }
 
-/* How a profile spells a fault or a warning. Where it has a word of bits, its texts are for those.
- */
+/* How a profile spells a fault or a warning. If it has a word of bits, its texts name the bits. */
 struct spelling {
     const char *noun;
     const struct code_texts *texts;

@@ -7,8 +7,7 @@
 /* `readings` are valid as long as the task. */
 typedef void signals_fn(void *context, const struct readings *readings);
 
-/* Among the wanted signals: the status need not say who controls the drive, if that costs a read.
- */
+/* Add this to the wanted signals to spare a read that would only say who controls the drive. */
 #define WITHOUT_BUS_CONTROL SIGNAL_BIT(SOURCES)
 
 /*

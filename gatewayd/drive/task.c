@@ -81,7 +81,8 @@ struct task *task_new(struct drive *drive, const struct order *order, struct tas
     task->dialect = *drive_dialect(drive);
     task->order = *order;
     rules_hold(&order->rules);
-    snprintf(task->fed_on, sizeof(task->fed_on), "%s", order->fed_on ? order->fed_on : "");
+    if (order->fed_on)
+        snprintf(task->fed_on, sizeof(task->fed_on), "%s", order->fed_on);
     task->order.fed_on = task->fed_on;
     task->heard_at = order->receipt.earliest;
     task->commands = drive_word(drive)->writes;

@@ -65,13 +65,15 @@ void task_set_aim(struct task *task, enum aim aim);
 /* A run has been sent, and the answer will say so. */
 void task_note_run(struct task *task);
 
-/* Its client has been heard since the order came; and when that was last so. */
+/* Notes that the task's client has sent another request at that time. */
 void task_hear(struct task *task, usec_t at);
+/* Returns when the client was last heard, which at first is when the order came. */
 usec_t task_heard_at(const struct task *task);
-/* Notes that the task has sent a command; and whether another has since the task began. */
+/* Notes that the task has sent a command. */
 void task_note_command(struct task *task);
+/* Whether another task has sent the drive a command since this one began. */
 bool task_was_passed(const struct task *task);
-/* The commands that have been sent so far no longer count for that. */
+/* The commands that have been sent so far no longer count for task_was_passed(). */
 void task_catch_up(struct task *task);
 /* When the task last read the motor's status; LONG_AGO if a timeout came between its parts. */
 void task_note_status(struct task *task, usec_t at);

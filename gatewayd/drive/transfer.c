@@ -155,7 +155,7 @@ static void send_request(struct transfer *transfer, bool hold)
     struct step step = step_for(transfer, &transfer->request);
     step.writes &= !(transfer->flags & TRANSFER_OWN);
     step.cleans_up = transfer->flags & TRANSFER_FINISHES;
-    /* It rests on a status that says running, which after a timeout may no longer hold. */
+    /* Such a run rests on a status that says running, which may no longer hold after a timeout. */
     step.once |= (transfer->flags & TRANSFER_NOT_BY_ANYONE) != 0;
     if (step.shareable && task_order(transfer->task)->rules.prefetch)
         drive_note_read(transfer->drive, &step.request, transfer->job->max_age);
@@ -214,8 +214,7 @@ static enum reach note_step(struct transfer *transfer, enum failure failure,
 
     struct selection written = selection_written(transfer->dialect, &transfer->job->step.request);
     for (struct drive *each = NULL; written.known && (each = drive_next_reached(drive, each));) {
-        /* Even unconfirmed, the values show that a password or a choice may have to be withdrawn.
-         */
+        /* An unconfirmed write may have left a password or a choice that must be withdrawn. */
         if (each == drive && transfer->job->transmissions &&
             selection_nonzero(&written, written.known))
             selection_merge(drive_selection(drive), &written);
@@ -236,7 +235,7 @@ static enum reach note_step(struct transfer *transfer, enum failure failure,
     return lost ? REACH_LOST : REACH_NOT_TRIED;
 }
 
-/* What the gateway chooses not to retry must not trip a motor either. */
+/* A retry would have made up for one lost frame. Where there is none, it must not trip a motor. */
 static bool is_one_lost_frame(const struct transfer *transfer)
 {
     const struct job *job = transfer->job;

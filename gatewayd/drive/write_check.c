@@ -136,7 +136,10 @@ static bool is_too_old(const struct task *task)
            (order->rules.watchdog && now >= task_heard_at(task) + order->rules.watchdog);
 }
 
-/* The motor may have stopped by itself since. The rest of a run's list gets longer. */
+/*
+ * Whether the status on which a repeated run rests is too old, so that the motor may have stopped
+ * by itself since. The first write must follow it at once, and the rest of the list gets longer.
+ */
 static bool has_outlived_status(struct task *task, const struct write *write)
 {
     const unsigned first = TRANSFER_HOLD | TRANSFER_NOT_BY_ANYONE;

@@ -50,7 +50,7 @@ static void pause_until(struct health *health, struct station *station, usec_t u
     }
 }
 
-/* Of the late-reply pause after the station's latest transmission. */
+/* Returns the end of the late-reply pause after the station's latest transmission. */
 static usec_t pause_end(const struct station *station)
 {
     return station->sent_at + 2 * station->timeout;

@@ -27,8 +27,7 @@ struct step {
     bool shareable;       /* equal reads may share its reply, and the cache may give it */
     bool own_errors;      /* an error reply is not shared, since it leaves a cause in the drive */
     bool secret;          /* the trace hides its bytes */
-    bool one_transaction; /* the drive takes no other request on a connection before it has replied
-                           */
+    bool one_transaction; /* the drive serves one request at a time on a connection */
     bool cleans_up;       /* is still sent when the client has gone or its run is cancelled */
     bool long_functions, long_confirmation;
     struct plain_read read; /* of a shareable step: which longer reads may serve it too */

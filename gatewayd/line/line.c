@@ -166,10 +166,9 @@ static usec_t send_at(const struct line *line)
         return NEVER;
     if (line->exchange.closing_due)
         return exchange_free_at(&line->exchange);
-    usec_t ready_at = MAX(line->choose_at, line->closes_by);
-    if (line->hushed)
+    if (line->hushed || !line->queue.length)
         return NEVER;
-    return line->queue.length ? MAX(exchange_free_at(&line->exchange), ready_at) : NEVER;
+    return MAX(exchange_free_at(&line->exchange), MAX(line->choose_at, line->closes_by));
 }
 
 /* If the loop was held up, a drive's pause may be over while its late reply still lies unread. */
@@ -178,7 +177,7 @@ static bool may_meet_late_reply(const struct line *line, const struct station *s
     return station->paused_until > station->sent_at && port_has_unread(line->port);
 }
 
-/* Whatever keeps every waiting job off an idle line, it is not other clients' traffic. */
+/* No waiting job may go yet. Other clients' traffic is not the reason, so all count as held up. */
 static void stand_idle(struct line *line, usec_t until, usec_t now)
 {
     line->choose_at = until;
@@ -385,12 +384,12 @@ void line_note_refusal(struct station *station, const struct message *request)
         station->misshapen_at = clock_now();
 }
 
-/* A queued write bypasses the cache, since the reads behind the write must see its effect. */
 usec_t line_missed_at(const struct line *line)
 {
     return line->health.missed_since;
 }
 
+/* A queued write bypasses the cache, since the reads behind the write must see its effect. */
 usec_t line_cache_from(const struct line *line, const struct station *station)
 {
     return station->writers || line->queue.broadcasts ? NEVER : station->changed_at + 1;

@@ -63,9 +63,9 @@ struct line {
 };
 
 void line_count(struct line *line, enum line_counter counter, size_t amount, usec_t now);
-/* For struct port_events. */
+/* Adds an event for a line that has gone down or come up. It fits `announce` of port_events. */
 void line_announce(void *line, bool is_up, const char *text);
-/* Each tells when the line as a whole stops answering, or answers again. */
+/* These two announce that the line as a whole has stopped answering, or answers again. */
 void line_note_timeout(struct line *line, const struct station *station, usec_t now);
 void line_note_reply(struct line *line);
 void line_trace(struct line *line, struct trace_entry entry);

@@ -1,12 +1,12 @@
-/* What a line tells others: its counters, its events, its taps, and the jobs that it has kept
- * waiting. */
+/* What a line reports: to its counters, the history, its taps and the jobs that it holds up. */
 #include "event/history.h"
 #include "line/line_private.h"
 
 #define SILENT_AFTER SEC(3)
 
 enum {
-    FALLEN_ENOUGH = 3 /* or all of the line's drives, if they are two */
+    /* So many drives that stop answering put the blame on the line. Two do, if they are all. */
+    FALLEN_ENOUGH = 3
 };
 
 void line_count(struct line *line, enum line_counter counter, size_t amount, usec_t now)

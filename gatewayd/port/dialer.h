@@ -1,5 +1,4 @@
-/* Makes TCP connections or connected UDP sockets to one host, trying each of its addresses in turn.
- */
+/* Makes TCP connections or connected UDP sockets to one host, trying its addresses in turn. */
 #pragma once
 
 #include "config/config.h"

@@ -231,8 +231,7 @@ static void deliver(struct port *port, const uint8_t *bytes, size_t length)
         length = marks_decode(&port->mark, bytes, length, decoded);
         bytes = decoded;
     }
-    /* A greeting is skipped: in `connect_delay`, and from a device that dials in until it is asked.
-     */
+    /* Greetings are skipped: during `connect_delay`, and until a device that dials in is asked. */
     if (!length || port->state != PORT_UP || (port->answerer && !port->asked))
         return;
     if (is_udp(port)) {
@@ -431,8 +430,7 @@ struct port *port_new_network(struct event_base *loop, const char *owner,
         port_free(port);
         return NULL;
     }
-    /* After the gateway's restart, the device must have its time to fetch the stop that it is owed.
-     */
+    /* After the gateway's restart, a device needs time to dial in for the stop that it is owed. */
     if (port->answerer && answerer_listen(port->answerer))
         await_device(port);
     else

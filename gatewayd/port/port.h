@@ -24,8 +24,7 @@ struct port_events {
     /* The state has changed, or a stream that was up is gone and another has begun. */
     void (*changed)(void *context);
     void *context;
-    /* Takes the place of the log for going down and coming up, unless NULL. It may run in any call.
-     */
+    /* Optional. Told of going down and coming up, in place of the log. It may run in any call. */
     void (*announce)(void *context, bool is_up, const char *text);
 };
 
