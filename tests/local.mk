@@ -121,8 +121,8 @@ if FUZZING
 # The programs of a protocol are one and the same, and go by their name.
 fuzzed_protocols = fuzz/modbus-ascii fuzz/modbus-rtu fuzz/modbus-tcp fuzz/rtu-over-tcp fuzz/vabus \
 	fuzz/vabus-tcp
-noinst_PROGRAMS = fuzz/backup fuzz/config fuzz/events fuzz/gateway fuzz/json fuzz/mbusd \
-	fuzz/profile fuzz/protocol fuzz/view
+noinst_PROGRAMS = fuzz/backup fuzz/config fuzz/control fuzz/events fuzz/gateway fuzz/json \
+	fuzz/mbusd fuzz/profile fuzz/protocol fuzz/values fuzz/view
 noinst_DATA = $(fuzzed_protocols)
 noinst_LIBRARIES += libfuzz.a
 libfuzz_a_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h
@@ -135,27 +135,35 @@ CLEANFILES += $(fuzzed_protocols)
 fuzz_backup_SOURCES = tests/fuzz/backup.c gatewayd/ctl/backup_file.c
 fuzz_backup_LDADD = $(FUZZ_LIBS)
 fuzz_backup_LDFLAGS = -fsanitize=fuzzer
-fuzz_config_SOURCES = tests/fuzz/config.c
+fuzz_config_SOURCES = tests/fuzz/config.c tests/fuzz/fence.c
 fuzz_config_LDADD = $(FUZZ_LIBS)
-fuzz_config_LDFLAGS = -fsanitize=fuzzer
+fuzz_config_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=file_read
+fuzz_control_SOURCES = tests/fuzz/control.c
+fuzz_control_LDADD = libadmin.a $(FUZZ_LIBS)
+fuzz_control_LDFLAGS = -fsanitize=fuzzer
 fuzz_events_SOURCES = tests/fuzz/events.c
 fuzz_events_LDADD = $(FUZZ_LIBS)
 fuzz_events_LDFLAGS = -fsanitize=fuzzer
 fuzz_gateway_SOURCES = tests/fuzz/gateway.c gatewayd/listen/vabus_server.c
 fuzz_gateway_LDADD = $(FUZZ_LIBS)
 fuzz_gateway_LDFLAGS = -fsanitize=fuzzer
-fuzz_json_SOURCES = tests/fuzz/json.c
-fuzz_json_LDADD = $(FUZZ_LIBS)
+fuzz_json_SOURCES = tests/fuzz/json.c gatewayd/mqtt/follower.c gatewayd/mqtt/notes.c \
+	gatewayd/mqtt/watch.c
+fuzz_json_LDADD = libmqtt.a $(FUZZ_LIBS)
 fuzz_json_LDFLAGS = -fsanitize=fuzzer
 fuzz_mbusd_SOURCES = tests/fuzz/mbusd.c gatewayd/ctl/mbusd_file.c gatewayd/ctl/mbusd_print.c
 fuzz_mbusd_LDADD = $(FUZZ_LIBS)
 fuzz_mbusd_LDFLAGS = -fsanitize=fuzzer
-fuzz_profile_SOURCES = tests/fuzz/profile.c
+fuzz_profile_SOURCES = tests/fuzz/profile.c tests/fuzz/fence.c
 fuzz_profile_LDADD = $(FUZZ_LIBS)
-fuzz_profile_LDFLAGS = -fsanitize=fuzzer
+fuzz_profile_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=file_read
 fuzz_protocol_SOURCES = tests/fuzz/protocol.c
 fuzz_protocol_LDADD = $(FUZZ_LIBS)
 fuzz_protocol_LDFLAGS = -fsanitize=fuzzer
+fuzz_values_SOURCES = tests/fuzz/values.c gatewayd/ctl/identify.c gatewayd/ctl/meaning.c \
+	gatewayd/ctl/output.c gatewayd/port/marks.c gatewayd/sim/console.c
+fuzz_values_LDADD = $(FUZZ_LIBS)
+fuzz_values_LDFLAGS = -fsanitize=fuzzer
 fuzz_view_SOURCES = tests/fuzz/view.c
 fuzz_view_LDADD = $(FUZZ_LIBS)
 fuzz_view_LDFLAGS = -fsanitize=fuzzer

@@ -1,9 +1,7 @@
-/* The INI reader, and the configuration on top of it. */
+/* The INI reader, and a configuration with its includes, a profile, a view and a password. */
 #include "config/config.h"
 
 #include "fuzz.h"
-
-#include <string.h>
 
 static void check_drives(const struct config *config)
 {
@@ -24,35 +22,21 @@ static void check_routes(const struct config *config)
     }
 }
 
-static bool mentions(const uint8_t *data, size_t size, const char *word)
-{
-    for (size_t i = 0; i + strlen(word) <= size; i++)
-        if (strncasecmp((const char *)data + i, word, strlen(word)) == 0)
-            return true;
-    return false;
-}
-
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    /* A path could name any file on this machine. UTF-16 would hide its key. */
-    bool has_path = memchr(data, '/', size) || memchr(data, '.', size);
-    bool hides_key = memchr(data, '\0', size);
+    static const char *const NAMES[] = {"main.ini", "1.conf",   "2.conf", "profile.ini",
+                                        "view.ini", "password", NULL};
+    const char *path = fuzz_files(data, size, NAMES);
     struct mistakes mistakes = {0};
-    /* An include or a password needs no slash to reach the fuzzer's own descriptors. */
-    if (mentions(data, size, "include") || mentions(data, size, "_file") ||
-        (has_path && (hides_key || mentions(data, size, "profile")))) {
-        ini_free(ini_from_bytes("input", data, size, &mistakes));
-    } else {
-        const struct config *config = config_load(fuzz_file(data, size), &mistakes);
-        REQUIRE(!config == (mistakes.errors > 0));
-        check_routes(config);
-        check_drives(config);
-        struct config *salvaged = config_salvage(fuzz_file(data, size));
-        REQUIRE(!config || (salvaged && salvaged->drive_count == config->drive_count));
-        check_drives(salvaged);
-        config_release(salvaged);
-        config_release(config);
-    }
+    const struct config *config = config_load(path, &mistakes);
+    REQUIRE(!config == (mistakes.errors > 0));
+    check_routes(config);
+    check_drives(config);
+    struct config *salvaged = config_salvage(path);
+    REQUIRE(!config || (salvaged && salvaged->drive_count == config->drive_count));
+    check_drives(salvaged);
+    config_release(salvaged);
+    config_release(config);
     mistakes_clear(&mistakes);
     return 0;
 }

@@ -1,5 +1,6 @@
 /* The stored events: a file's lines, each line, and the texts that go into one. */
-#include "event/record.h"
+#include "../unit/rig.h"
+#include "event/archive.h"
 #include "event/walk.h"
 
 #include "fuzz.h"
@@ -23,6 +24,23 @@ static void check(struct record *record)
     REQUIRE(again && again->head.id == record->head.id);
     free(again);
     free(record);
+}
+
+/* A start finds the last id and the stream's name, and thinning a small file loses nothing. */
+static void check_folder(const uint8_t *data, size_t size)
+{
+    static const char *const NAMES[] = {ARCHIVE_FILE, "events.stream", NULL};
+    fuzz_files(data, size, NAMES);
+    int lock = -1;
+    struct archive_facts facts;
+    struct archive_facts thinned;
+    struct archive_copy copy;
+    REQUIRE(archive_open(rig_path(""), &lock, &facts) == 0 && facts.last_id <= RECORD_ID_MAX);
+    close(lock);
+    REQUIRE(archive_thin(rig_path(""), &copy) == 0);
+    REQUIRE(archive_swap(rig_path(""), &copy, &(struct archive_end){0}) == 0);
+    REQUIRE(archive_open(rig_path(""), &lock, &thinned) == 0 && thinned.last_id == facts.last_id);
+    close(lock);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -60,5 +78,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     REQUIRE(record);
     check(record);
     free(text);
+    check_folder(data, size);
     return 0;
 }

@@ -19,6 +19,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 /* The path of a file that holds these bytes, until the next call. */
 const char *fuzz_file(const uint8_t *data, size_t size);
 
+/*
+ * Cuts the input at each byte 0x1C, ASCII's file separator, and writes one part to each of `names`
+ * in the rig's folder. The list ends with NULL. Returns the first file's path, until the next call.
+ */
+const char *fuzz_files(const uint8_t *data, size_t size, const char *const *names);
+
 struct profile;
 
 /* The shipped profile that `choice` picks. It is never freed. */

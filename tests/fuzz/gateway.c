@@ -1,7 +1,7 @@
 /*
  * Any request, block strings included, through routes, views and translation to simulated drives.
  * The input is a series of: listener, unit, length, and that many bytes of PDU or telegram. A
- * serial VABus telegram names its own address and node.
+ * serial VABus telegram names its own address and node. Other entries spoil the drives' replies.
  */
 #include "../unit/rig.h"
 #include "fuzz.h"
@@ -9,12 +9,14 @@
 
 #include <string.h>
 
-static const char CONFIG[] =
-    "[listen native]\nprotocol = modbus-tcp\nbind = 127.0.0.1:1\n"
-    "[listen common]\nprotocol = modbus-tcp\nbind = 127.0.0.1:2\n"
-    "[listen agile]\nprotocol = modbus-tcp\nbind = 127.0.0.1:3\n"
-    "[listen vabus]\nprotocol = vabus-tcp\nbind = 127.0.0.1:4\n" RIG_FOUR_DRIVES
+#define SITE                                                                                       \
+    "[listen native]\nprotocol = modbus-tcp\nbind = 127.0.0.1:1\n"                                 \
+    "[listen common]\nprotocol = modbus-tcp\nbind = 127.0.0.1:2\n"                                 \
+    "[listen agile]\nprotocol = modbus-tcp\nbind = 127.0.0.1:3\n"                                  \
+    "[listen vabus]\nprotocol = vabus-tcp\nbind = 127.0.0.1:4\n" RIG_FOUR_DRIVES                   \
     "[listen serial]\nprotocol = vabus\ndevice = /dev/master\n"
+
+static const char VIEWS[] = SITE
     "[route g]\nlisten = serial\nunit = 0-4\nline = bus\n"
     "[route h]\nlisten = serial\nunit = 1\nsys = 1-4\nline = bus\nview = agile\n"
     "[route a]\nlisten = native\nunit = 0-4\nline = bus\nwatchdog = 1s\n"
@@ -25,8 +27,15 @@ static const char CONFIG[] =
     "[route e]\nlisten = vabus\nsys = 1-4\nline = bus\n"
     "[route f]\nlisten = vabus\nsys = 5-7\nline = bus\nto_unit = 2\nview = agile\n";
 
+/* Its polls take time, so only an input of odd length gets the image. */
+static const char IMAGE[] =
+    SITE "[image all]\ndrives = agile, vacon, vonsch, ic7\n"
+         "[route a]\nlisten = native\nunit = 1-4\nline = bus\nwatchdog = 1s\n"
+         "[route b]\nlisten = common\nunit = 0-7\nimage = all\nwatchdog = 1s\n";
+
 enum {
-    SERIAL = 0x20 /* in the listener's byte */
+    SPOIL = 0x10, /* in the listener's byte */
+    SERIAL = 0x20,
 };
 
 static const char *const LISTENERS[] = {"native", "common", "agile", "vabus"};
@@ -69,15 +78,46 @@ static void ask_serially(struct rig *rig, const struct config *config, struct va
     REQUIRE(message_is_error(&reply) == (asker.answer.failure != FAILURE_NONE));
 }
 
+/* What is laid over the replies from now on, one byte after the other. */
+struct spoiler {
+    const uint8_t *bytes;
+    size_t length;
+};
+
+/* The frame stays sound, so that its content reaches whatever makes sense of it. */
+static size_t spoil(struct rig *rig, const struct frame *frame, struct burst *bursts, size_t count)
+{
+    struct spoiler *spoiler = rig->context;
+    const struct protocol *protocol = rig->bus.protocol;
+    struct call call = {frame->envelope, frame->request};
+    struct message reply;
+    if (!count || !spoiler->length ||
+        protocol->scan_reply(&call, bursts->bytes, bursts->length, true, &reply).sight !=
+            SIGHT_WANTED)
+        return count;
+    for (size_t i = 0; i < reply.pdu.length && spoiler->length; i++, spoiler->length--)
+        reply.pdu.bytes[i] ^= *spoiler->bytes++;
+    bursts->length = protocol->put_reply(&frame->envelope, &reply, bursts->bytes);
+    return count;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    static const struct config *config;
-    if (!config)
-        config = rig_config(CONFIG);
+    static const struct config *configs[2];
+    if (!configs[size % 2])
+        configs[size % 2] = rig_config(size % 2 ? IMAGE : VIEWS);
+    const struct config *config = configs[size % 2];
     struct rig *rig = rig_with(config, RIG_FOUR_MODELS);
+    struct spoiler spoiler = {0};
+    rig->meddle = spoil;
+    rig->context = &spoiler;
     struct vabus_server server = {0};
     for (size_t at = 0; at + 3 <= size; at += 3U + data[at + 2]) {
         size_t length = MIN(MIN(data[at + 2], PDU_MAX), size - at - 3);
+        if (data[at] & SPOIL) {
+            spoiler = (struct spoiler){data + at + 3, length};
+            continue;
+        }
         if (data[at] & SERIAL) {
             ask_serially(rig, config, &server, data + at + 3, length);
             continue;

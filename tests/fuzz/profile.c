@@ -76,11 +76,9 @@ static void check_profile(const struct profile *profile)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    /* `extends` with a path could name any file on this machine. */
-    if (memchr(data, '\0', size) || memmem(data, size, "..", 2) || memmem(data, size, "/dev", 4))
-        return 0;
+    static const char *const NAMES[] = {"first.ini", "second.ini", "third.ini", NULL};
     struct mistakes mistakes = {0};
-    struct profile *profile = profile_load(fuzz_file(data, size), "/", &mistakes);
+    struct profile *profile = profile_load(fuzz_files(data, size, NAMES), "/", &mistakes);
     REQUIRE(!profile == (mistakes.errors > 0));
     if (profile)
         check_profile(profile);
