@@ -16,6 +16,7 @@ manual = \
 	docs/profiles.md \
 	docs/security.md \
 	docs/status-page.png \
+	docs/terms.md \
 	docs/testing.md \
 	docs/translation.md \
 	docs/views.md \
@@ -37,7 +38,7 @@ manual = \
 	docs/man/gatewayd.8.md \
 	docs/man/gatewaymqtt.8.md \
 	docs/man/gatewaysim.1.md
-nobase_dist_doc_DATA = README.md $(manual)
+nobase_dist_doc_DATA = README.md CHANGELOG.md $(manual)
 EXTRA_DIST += docs/to-man
 
 if MAN_PAGES

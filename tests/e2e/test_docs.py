@@ -61,6 +61,25 @@ def test_every_configuration_passes_the_check(text, tmp_path):
     assert done.returncode == 0, text + done.stderr
 
 
+def test_the_readmes_plant_answers_its_commands(gateway, simulator):
+    commands = re.sub("#.*", "", blocks("README.md", "sh")[1]).splitlines()
+    (_, _, device, *drives), (*_, name), mbpoll, (_, *ctl) = map(str.split, commands)
+    assert f"save this as `{name}`" in text_of("README.md")
+    config = blocks("README.md", "ini")[0].replace(device, str(simulator(*drives).device))
+    plant = gateway(config.replace("1502", "{port}"))
+    said = subprocess.check_output([word.replace("1502", str(plant["port"])) for word in mbpoll])
+    assert re.search(rb"\[411\]:\s+592", said)
+    status = subprocess.check_output([BIN.resolve() / "gatewayctl", *ctl], cwd=plant.folder)
+    assert re.search(rb"hall:1 +online", status)
+
+
+def test_the_manuals_vabus_telegrams_get_their_replies(gateway, simulator):
+    rows = re.findall(r"`([0-9A-F ]+)` \| `([0-9A-F ]+)` \|", text_of("docs/translation.md"))
+    requests, replies = ([bytes.fromhex(cell) for cell in column] for column in zip(*rows))
+    client = gateway(line() + vabus_to_line(0, to_unit=1), simulator("1=agile")).vabus()
+    assert len(rows) == 3 and [client.ask(request) for request in requests] == replies
+
+
 def test_the_shipped_configuration_opens_nothing(tmp_path):
     assert "listeners: 0, lines: 0" in check(text_of("conf/gatewayd.conf"), tmp_path).stdout
 
