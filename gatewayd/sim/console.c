@@ -26,11 +26,13 @@ static void print_state(struct bus *bus)
         model_advance(model, clock_now());
         json_array_append_new(
             units,
-            json_pack("{si si ss sb sb sf si si sI sI}", "unit", unit->address, "node", unit->node,
-                      "family", model->family->name, "powered", !unit->off, "running",
-                      motor_is_on(&model->motor), "hz", model->motor.hz, "control", model->control,
-                      "fault", model->fault, "requests", (json_int_t)model->requests,
-                      "stored_writes", (json_int_t)model->stored_writes));
+            json_pack("{si si ss sb sb sb sI sf si si sI sI}", "unit", unit->address, "node",
+                      unit->node, "family", model->family->name, "powered", !unit->off, "running",
+                      motor_is_on(&model->motor), "driven", model->motor.mode == MODE_RUN, "starts",
+                      (json_int_t)model->motor.starts, "hz", model->motor.hz, "control",
+                      model->control, "fault", model->fault, "requests",
+                      (json_int_t)model->requests, "stored_writes",
+                      (json_int_t)model->stored_writes));
     }
     json_t *state = json_pack("{sI sI sI so}", "requests", (json_int_t)bus->requests,
                               "early_requests", (json_int_t)bus->early_requests, "mishaps",

@@ -17,7 +17,8 @@ struct model *model_new(const struct family *family, const struct model_options 
 
 void model_power_up(struct model *model)
 {
-    model->motor = (struct motor){.ramp = model->options->ramp, .at = model->motor.at};
+    model->motor = (struct motor){
+        .ramp = model->options->ramp, .at = model->motor.at, .starts = model->motor.starts};
     model->control = model->fault = model->warning = 0;
     model->family->power_up(model);
 }

@@ -23,6 +23,7 @@ void motor_advance(struct motor *motor, usec_t now)
 
 void motor_command(struct motor *motor, enum drive_mode mode, double target_hz)
 {
+    motor->starts += mode == MODE_RUN && motor->mode != MODE_RUN;
     if (mode == MODE_RUN || motor_is_on(motor))
         motor->mode = mode;
     motor->target_hz = mode == MODE_RUN ? target_hz : 0;

@@ -17,6 +17,7 @@ struct motor {
     double hz, target_hz;
     usec_t ramp; /* from 0 to 50 Hz */
     usec_t at;
+    unsigned starts; /* how often it has entered MODE_RUN, which shows a start between two looks */
 };
 
 /* Moves the motor on to `now`. */

@@ -58,6 +58,7 @@ class Subscriber(Program):
 
     def __init__(self, broker: Broker):
         super().__init__()
+        self._taken = 0
         since = len(broker.log())
         self._spawn(broker.subscription())
         broker.wait_for_log("Sending SUBACK", since)
@@ -68,6 +69,14 @@ class Subscriber(Program):
 
     def messages(self) -> list[Message]:
         return messages_in(self.log())
+
+    def news(self) -> list[Message]:
+        """The messages since the last call, without reading the earlier ones again."""
+        with self._log_path.open("rb") as log:
+            log.seek(self._taken)
+            lines, end, _ = log.read().rpartition(b"\n")
+        self._taken += len(lines + end)
+        return messages_in((lines + end).decode())
 
     def payloads(self, topic: str) -> list[str]:
         return [each.payload for each in self.messages() if each.topic == topic]
