@@ -111,6 +111,13 @@ void feed_tie(struct feed *feed, struct caller *caller, usec_t now)
         LIST_INSERT_HEAD(&caller->feeds, feed, link);
 }
 
+/* The line tells of a job's hold-up only when its step ends, which for a run is after it arms. */
+static usec_t unreported_hold(const struct caller *caller, usec_t now)
+{
+    usec_t since = caller->job ? line_held_since(caller->line, caller->job) : NEVER;
+    return since < now ? now - MAX(since, caller->held_until) : 0;
+}
+
 void feed_catch_up(struct feed *feed, const struct receipt *receipt, usec_t now)
 {
     const struct caller *caller = feed->caller;
@@ -122,6 +129,8 @@ void feed_catch_up(struct feed *feed, const struct receipt *receipt, usec_t now)
     usec_t waited = caller->held_total - receipt->held_total;
     if (caller->latest_serial == receipt->serial)
         waited += now - caller->waits_since;
+    else
+        waited += unreported_hold(caller, now);
     excuse(feed, MIN(now, grace_ends_at(feed)) - waited, now);
 }
 

@@ -320,6 +320,25 @@ TEST(a_run_that_was_held_up_in_its_connection_has_that_time_excused_unless_grace
     }
 }
 
+TEST(a_run_that_waits_out_its_drives_pause_has_that_time_excused_with_a_request_behind_it)
+{
+    struct rig *rig =
+        hall_new((struct hall){2, WATCHED(""), .line = "retries = 0\ntimeout = 300ms\n"});
+    struct asker plc = {"plc"};
+    struct request run, later;
+    set_power(rig, 1, 1, false);
+    rig_submit(rig, &plc, 1, STATUS);
+    usec_t sent_at = clock_now();
+    rig_notice(rig, &plc, &run, 1, RUN, 0);
+    rig_await(rig, &plc);
+    set_power(rig, 1, 1, true);
+    rig_notice(rig, &plc, &later, 2, STATUS, 0);
+    rig_serve(rig, &plc, &run);
+    rig_await(rig, &plc);
+    assert_about(await_trip(rig, 1) - sent_at, MSEC(1600));
+    rig_free(rig);
+}
+
 TEST(a_late_frame_ends_the_count_too)
 {
     struct rig *rig = hall_new((struct hall){2, WATCHED(""), .line = "retries = 0\n"});
@@ -443,6 +462,8 @@ int main(void)
         cmocka_unit_test(the_stops_of_other_motors_hold_it_still),
         cmocka_unit_test(
             a_run_that_was_held_up_in_its_connection_has_that_time_excused_unless_grace_is_off),
+        cmocka_unit_test(
+            a_run_that_waits_out_its_drives_pause_has_that_time_excused_with_a_request_behind_it),
         cmocka_unit_test(a_late_frame_ends_the_count_too),
         cmocka_unit_test(
             a_plc_that_sends_a_cycle_ahead_keeps_its_healthy_motors_when_twelve_lose_power),
