@@ -102,11 +102,16 @@ size_t exchange_receive(struct exchange *exchange, const uint8_t *bytes, size_t 
     return taken;
 }
 
+static usec_t stalls_at(const struct exchange *exchange)
+{
+    return exchange->heard_at + exchange->serial.stall + wire_time(exchange, UART_RUN);
+}
+
 /* Returns when to stop waiting for the rest of the frame that is in the buffer. */
 static usec_t frame_ends_at(const struct exchange *exchange)
 {
     const struct line_config *config = exchange->config;
-    usec_t stalled = exchange->heard_at + exchange->serial.stall + wire_time(exchange, UART_RUN);
+    usec_t stalled = stalls_at(exchange);
     if (!exchange->awaiting)
         return config->protocol->framed ? NEVER : stalled;
     if (config->protocol->framed)
@@ -260,6 +265,13 @@ usec_t exchange_deadline(const struct exchange *exchange)
 {
     usec_t timeout = exchange->awaiting && !exchange->overdue ? exchange->deadline : NEVER;
     return exchange->length ? MIN(timeout, frame_ends_at(exchange)) : timeout;
+}
+
+usec_t exchange_timeout_lateness(const struct exchange *exchange, usec_t now)
+{
+    usec_t stalled = stalls_at(exchange);
+    bool put_off = exchange->heard_at >= exchange->began_at && stalled <= now;
+    return now - (put_off ? MAX(stalled, exchange->deadline) : exchange->deadline);
 }
 
 usec_t exchange_free_at(const struct exchange *exchange)

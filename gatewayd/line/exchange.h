@@ -101,5 +101,8 @@ bool exchange_next(struct exchange *exchange, const struct odd_calls *odd, usec_
 
 /* Returns when exchange_next() may find something although no byte has come, or NEVER. */
 usec_t exchange_deadline(const struct exchange *exchange);
+/* Returns how long ago the timeout that has just been found was due. A stalled frame puts it off.
+ */
+usec_t exchange_timeout_lateness(const struct exchange *exchange, usec_t now);
 /* Returns when the next frame may be sent, or NEVER while a reply is awaited. */
 usec_t exchange_free_at(const struct exchange *exchange);

@@ -165,13 +165,13 @@ bool health_sent(struct health *health, struct job *job, const struct call *call
 }
 
 void health_timed_out(struct health *health, struct station *station, enum symptom symptom,
-                      usec_t now)
+                      usec_t late_by, usec_t now)
 {
     station->timed_out = true;
     station->symptom = symptom;
     /* If the loop was held up past the pause, the reply may lie unread in the port. */
     usec_t until = pause_end(station);
-    pause_until(health, station, now < until ? until : now + station->timeout);
+    pause_until(health, station, now < until ? until : now + MIN(late_by, station->timeout));
 }
 
 void health_missed(struct health *health, struct station *station, usec_t since)

@@ -49,9 +49,12 @@ bool health_sent(struct health *health, struct job *job, const struct call *call
                  usec_t ended_at);
 /* Starts or prolongs the late-reply pause, since the latest transmission may still be answered. */
 void health_pause(struct health *health, struct station *station);
-/* Notes that the drive did not answer its latest transmission in time, and starts the pause. */
+/*
+ * Notes that the drive did not answer its latest transmission in time, and starts the pause. The
+ * loop has noticed that `late_by` after it could have.
+ */
 void health_timed_out(struct health *health, struct station *station, enum symptom symptom,
-                      usec_t now);
+                      usec_t late_by, usec_t now);
 /* Counts a miss: a transmission got no reply, or a step found the line down, at `since`. */
 void health_missed(struct health *health, struct station *station, usec_t since);
 /* Counts a wholly unanswered request. `offline_after` of them in a row make the drive offline. */

@@ -291,7 +291,8 @@ static void on_no_reply(struct line *line, enum failure failure, usec_t now)
     if (collided)
         health_pause(&line->health, station);
     else if (!hung_up)
-        health_timed_out(&line->health, station, transmission->symptom, now);
+        health_timed_out(&line->health, station, transmission->symptom,
+                         exchange_timeout_lateness(&line->exchange, now), now);
     if (!collided && !transmission->exploring)
         health_missed(&line->health, station, began_at);
     if (failure == FAILURE_NO_REPLY)

@@ -510,6 +510,27 @@ TEST(a_late_reply_that_outlasts_its_pause_unread_is_given_to_nobody)
     rig_free(rig);
 }
 
+static size_t cut_one_reply(struct rig *rig, const struct frame *frame, struct burst *bursts,
+                            size_t count)
+{
+    (void)frame;
+    bursts[0].length = 5;
+    rig->meddle = NULL;
+    return count;
+}
+
+TEST(a_reply_that_stalls_beyond_its_pause_starts_no_further_one)
+{
+    struct rig *rig = hall_new((struct hall){1, .line = "stall = 1200ms\n"});
+    struct asker plc = {"plc"};
+    rig->meddle = cut_one_reply;
+    assert_int_equal(ask_each(rig, &plc, 1, 1, STATUS), 1);
+    assert_in_range(took(&plc), MSEC(1200), MSEC(1220));
+    assert_int_equal(ask_each(rig, &plc, 1, 1, SETTING), 1);
+    assert_in_range(took(&plc), 0, MSEC(20));
+    rig_free(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -541,6 +562,7 @@ int main(void)
         cmocka_unit_test(drives_that_fail_together_are_waited_for_less_and_less),
         cmocka_unit_test(on_modbus_tcp_a_reply_that_a_retry_has_outrun_is_a_sign_of_life),
         cmocka_unit_test(a_late_reply_that_outlasts_its_pause_unread_is_given_to_nobody),
+        cmocka_unit_test(a_reply_that_stalls_beyond_its_pause_starts_no_further_one),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
