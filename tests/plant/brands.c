@@ -168,8 +168,10 @@ bool brands_can_reverse(const struct sim_drive *drive)
 
 bool brands_must_turn(const struct sim_drive *drive, int reference)
 {
+    const struct motor *motor = &drive->model->motor;
+    /* While it ramps through zero, its status still shows the former direction. */
     return drive->running && drive->brand->control->reverse_command.count &&
-           (reference < 0) != (signbit(drive->model->motor.target_hz) != 0);
+           ((reference < 0) != (signbit(motor->target_hz) != 0) || reference * motor->hz < 0);
 }
 
 unsigned brands_gauge_detail(const struct sim_drive *drive)

@@ -20,7 +20,7 @@ usec_t brands_waits(const struct sim_drive *drive);
 /* How many reads it takes to poll all its signals. */
 unsigned brands_poll_reads(const struct sim_drive *drive);
 bool brands_can_reverse(const struct sim_drive *drive);
-/* Whether only another run command can make its motor follow that reference. */
+/* Whether its motor turns, or is about to turn, against that reference, which only a run mends. */
 bool brands_must_turn(const struct sim_drive *drive, int reference);
 /* Which of a slot's details carries its readings. */
 unsigned brands_gauge_detail(const struct sim_drive *drive);

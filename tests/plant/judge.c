@@ -92,6 +92,7 @@ static void admit_first(struct sim_connection *connection)
     commands_entry(request);
     images_entry(request);
     spared_entry(request);
+    trips_entry(request);
 }
 
 void judge_arrival(struct sim_request *request)
@@ -213,6 +214,7 @@ static void note_fate(const struct transmission *transmission)
     usec_t pause_ends = transmission->ends + 2 * TIMEOUT + LEEWAY;
     bool missing = transmission->fate == FATE_MISSING;
     drive->unanswered_since = MIN(drive->unanswered_since, now);
+    drive->came_late = false;
     if (transmission->fate != FATE_PROMPT)
         drive->well_since = NEVER;
     /* Inside a pause a reply may be the former transmission's, and this one's is still to come. */
@@ -290,6 +292,7 @@ void judge_reply(struct sim_line *line, const struct frame *frame)
     if (!frame->prompt && line->in_step_since == NEVER)
         return;
     trips_reply(drive, frame->prompt);
+    drive->came_late = !frame->prompt;
     if (frame->prompt) {
         images_reply(drive, frame->part);
         drive->well_since = MIN(drive->well_since, clock_now());

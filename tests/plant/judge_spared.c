@@ -134,6 +134,14 @@ static void note_starter(struct sim_drive *drive, const struct transmission *tra
 
 /* Events */
 
+/* The gateway refuses to turn a motor round when it is unsure of its control word. */
+static void excuse_turning(struct sim_slot *slot)
+{
+    for (size_t i = 0; i < IMAGE_PLCS_MAX && slot->drive->brand; i++)
+        if (slot->written[i].reference && brands_must_turn(slot->drive, slot->written[i].reference))
+            slot->reference_wait.since = 0;
+}
+
 void spared_entry(const struct sim_request *request)
 {
     const struct part *part = request->parts;
@@ -148,9 +156,14 @@ void spared_transmission(const struct transmission *transmission)
     if (!site.image_count)
         return;
     settle(line);
-    /* Nothing shortens a client's wait for a drive that has never answered. */
+    if (drive && drive->slot && transmission->order->sense == SENSE_STATUS)
+        excuse_turning(drive->slot);
+    /*
+     * Nothing shortens a client's wait for a drive that has never answered, nor any wait for one
+     * whose late frame has just ended its silence.
+     */
     bool is_unbounded =
-        !drive || !drive->slot ||
+        !drive || !drive->slot || drive->came_late ||
         (drive->slot->status_at < site.started_at && transmission->order->sense != SENSE_STATUS);
     if (drive && transmission->fate == FATE_PROMPT)
         line->spending = NULL;
@@ -225,10 +238,7 @@ void spared_sweep(void)
             continue;
         if (clock_now() + POLL_SLACK + exchange_time(drive) >= slot->status_at + slot->image->stale)
             slot->stale_at = clock_now() + POLL_SLACK;
-        /* The gateway refuses to turn a motor round when it is unsure of its control word. */
-        for (size_t i = 0; i < IMAGE_PLCS_MAX && drive->brand; i++)
-            if (slot->written[i].reference && brands_must_turn(drive, slot->written[i].reference))
-                slot->reference_wait.since = 0;
+        excuse_turning(slot);
         if (may_rest(slot))
             slot->poll_wait = spared_wait(drive);
         /* A reference that a freeze has outlasted waits for a reply, and so rests with the polls.

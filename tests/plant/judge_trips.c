@@ -163,6 +163,17 @@ void trips_receipt(struct sim_request *request)
         feed(drive, request);
 }
 
+void trips_entry(struct sim_request *request)
+{
+    if (!request->client->watchdog || request->client->image)
+        return;
+    for (const struct part *part = request->parts; part < request->parts + request->count; part++)
+        for (struct sim_drive *drive = NULL;
+             part->deed == DEED_RUN &&
+             (drive = judges_next_reached(part->line, part->drive, drive));)
+            drive->queued_run = request;
+}
+
 /* A controller that has left before its run took effect is lost, from that run on. */
 static void forgo_credit(const struct sim_drive *drive, struct sim_request *run)
 {
@@ -339,6 +350,22 @@ static void check_shutdown(const struct sim_drive *drive)
               "%s has had no stop", drive->name);
 }
 
+/* A drive is saved as armed before its run is sent, and the next process cannot tell if it was. */
+static void doubt_queued_run(struct sim_drive *drive, bool disk_is_well)
+{
+    struct sim_request *run = drive->queued_run;
+    drive->queued_run = NULL;
+    if (!run || drive->armed ||
+        (disk_is_well &&
+         clock_now() - run->entered_at - site.frozen_for >= RUN_AGE_MAX + SAVED_WITHIN))
+        return;
+    struct sim_request **fed = &run->client->last_received[drive->index];
+    *fed = *fed ? *fed : run;
+    drive->controller = drive->controller ? drive->controller : run->client;
+    drive->watchdog = MIN(drive->watchdog ? drive->watchdog : NEVER, run->client->watchdog);
+    drive->may_trip = true;
+}
+
 void trips_ending(enum ending ending)
 {
     usec_t now = clock_now();
@@ -348,6 +375,8 @@ void trips_ending(enum ending ending)
         trips_doubt(drive);
         if (ending == ENDING_ORDERLY)
             check_shutdown(drive);
+        else
+            doubt_queued_run(drive, disk_is_well);
         bool saved = now - drive->changed_at - site.frozen_for >= SAVED_WITHIN;
         bool lost = ending == ENDING_POWER_CUT && !(site.state_dir && saved);
         /* Only an arming is saved before it takes effect. */

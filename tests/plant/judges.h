@@ -60,6 +60,7 @@ void trips_pass_time(usec_t from, usec_t to);
 void trips_retract(const struct sim_line *line, usec_t wait);
 void trips_arrival(struct sim_request *request);
 void trips_receipt(struct sim_request *request);
+void trips_entry(struct sim_request *request);
 void trips_transmission(const struct transmission *transmission);
 void trips_taken(struct sim_drive *drive, const struct part *part);
 void trips_reply(struct sim_drive *drive, bool prompt);

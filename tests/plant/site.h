@@ -170,6 +170,7 @@ struct sim_drive {
     usec_t unanswered_since, well_since; /* one of them is NEVER, or both */
     usec_t missing_until;                /* it surely holds up its requests */
     usec_t paused_at, paused_until;      /* the latest end of its late-reply pause */
+    bool came_late;                      /* a frame of its has, since its latest request */
     usec_t stop_sent_at, own_stop_at;
     const struct sim_request *latest_stop, *cancelling_stop;
 
@@ -180,8 +181,9 @@ struct sim_drive {
     struct sim_request *takeover;
     const struct sim_client *former_controller;
     usec_t former_watchdog;
-    bool armed, tripped; /* for certain */
-    bool may_be_watched; /* armed or tripped */
+    struct sim_request *queued_run; /* the latest with a watchdog, sent or not */
+    bool armed, tripped;            /* for certain */
+    bool may_be_watched;            /* armed or tripped */
     bool may_trip, must_trip;
     bool armed_at_shutdown;
     bool refusing;      /* a run, and the gateway has yet to read that */
