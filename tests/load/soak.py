@@ -39,7 +39,8 @@ class Soak:
 
     def hands(self) -> list[Hand]:
         hands: list[Hand] = []
-        views = dict(enumerate((CommonHand, AgileHand, FileHand), PLC_IMAGES + 1))
+        views: dict[int, type[Hand]] = {
+            PLC_IMAGES + 1: CommonHand, PLC_IMAGES + 2: AgileHand, PLC_IMAGES + 3: FileHand}
         for unit, drives in self.images.items():
             if unit in views:
                 hands += [views[unit](self.tally, self.gateway, [drive]) for drive in drives]

@@ -4,7 +4,6 @@ Each motor has one controller, which so knows what it may do. A round halts the 
 and ends the run in one of four ways.
 """
 
-import math
 import random
 import time
 from typing import Callable, Sequence
@@ -25,7 +24,7 @@ class Controller:
         # The count of starts that each motor must keep. One whose run has failed has none.
         self.starts = {drive: 0 for drive in self.drives}
         self.running: list[Drive] = []  # the motors that must run on
-        self.run_at = -math.inf
+        self.run_at = time.monotonic()
 
     # The judges
 
@@ -36,7 +35,9 @@ class Controller:
     def judge_motors(self) -> None:
         for drive, starts in self.starts.items():
             if drive.steady[0].starts != starts:
-                raise Broken(Promise.ONLY_RUNS_START, f"{drive.name} has started")
+                lost_power = drive.powered_at >= self.run_at
+                raise Broken(Promise.NO_RESTART if lost_power else Promise.ONLY_RUNS_START,
+                             f"{drive.name} has started")
         for drive in [drive for drive in self.running if not drive.steady[0].driven]:
             if not self.may_have_stopped(drive):
                 raise Broken(Promise.HEALTHY_RUNS_ON, f"{drive.name} has stopped")
@@ -147,7 +148,8 @@ class Controller:
             motor = drive.look()
             if not motor.driven and self.may_have_stopped(drive):
                 continue
-            if self.judge_confirmed(drive, motor.driven, Promise.RIGHT_ANSWER, "a run", self.run_at):
+            if self.judge_confirmed(drive, motor.driven, Promise.RIGHT_ANSWER, "a run",
+                                    self.run_at):
                 self.starts[drive] = motor.starts
                 self.running.append(drive)
         self.await_speed(self.drives)

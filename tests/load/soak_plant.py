@@ -26,7 +26,7 @@ SERIAL_MISHAPS = {"drop": 1, "late": 1, "corrupt": 1, "cut": 1, "noise": 2, "pau
 TCP_MISHAPS = {"drop": 1, "late": 1, "cut": 1, "pause": 2, "foreign": 1}
 PROTOCOLS = ["modbus-rtu"] * 6 + ["modbus-tcp"] * 2 + ["vabus"] * 2
 ECHOING_LINE = 1
-CACHED_LINES = (2, 6)
+CACHED_LINE = 2
 
 
 def is_unavailable(error: ModbusError | VabusError) -> bool:
@@ -121,7 +121,7 @@ class Line:
         families = ("agile",) * len(MIXED) if protocol == "vabus" else MIXED
         self.drives = [Drive(self, unit, family) for unit, family in enumerate(families, 1)]
         self.mishaps = TCP_MISHAPS if protocol == "modbus-tcp" else SERIAL_MISHAPS
-        self.has_cache = index in CACHED_LINES
+        self.has_cache = index == CACHED_LINE
         self.looks = Gaps(2 * TIMEOUT - LATE_BY)
         self.breaker = threading.Lock()  # held by whoever has cut the power of any of its drives
         self._looking = threading.Lock()
@@ -129,7 +129,7 @@ class Line:
         think = "2ms" if protocol == "modbus-tcp" else "0ms"
         self.simulator = stack.enter_context(Simulator(
             *(f"{drive.unit}={drive.family}" for drive in self.drives),
-            *f"--baud 3000000 --think {think} --ramp 100ms --late-by {LATE_BY}s".split(),
+            *f"--baud 12000000 --think {think} --ramp 100ms --late-by {LATE_BY}s".split(),
             "--seed", index, *["--echo"] * (index == ECHOING_LINE), protocol=protocol,
         )).start()
 

@@ -13,11 +13,17 @@ from harness import (
     ModbusError,
     VabusClient,
     VabusError,
+    mbap,
     read_request,
+    registers,
     vabus_request,
 )
+from harness.clients import Client
 from soak_plant import CACHE, SLACK, Drive, is_unavailable
 from soak_tally import Answer, Broken, Promise, Tally
+
+AHEAD = 8
+AHEAD_TAKES = 0.06  # seconds; it also sets the soak's pace
 
 
 def as_word(value: int) -> list[int]:
@@ -58,6 +64,31 @@ WRITE_INDEX, READ_INDEX, ENTRY = (
     Cell(0x5000 + number, number, 5, 2, as_word) for number in (1341, 1342, 1344))
 
 
+class Buffered(Client):
+    """Takes all that has come with one system call."""
+
+    unread = b""
+
+    def receive_raw(self, count: int) -> bytes:
+        while len(self.unread) < count:
+            if not (more := self.sock.recv(4096)):
+                raise ConnectionError("the gateway has closed the connection")
+            self.unread += more
+        data, self.unread = self.unread[:count], self.unread[count:]
+        return data
+
+    def has_input(self, within: float = 0) -> bool:
+        return bool(self.unread) or super().has_input(within)
+
+
+class BufferedModbus(Buffered, ModbusClient):
+    pass
+
+
+class BufferedVabus(Buffered, VabusClient):
+    pass
+
+
 class User:
     def __init__(self, tally: Tally, gateway: Gateway, drive: Drive, by_vabus: bool):
         self.tally, self.gateway, self.drive, self.by_vabus = tally, gateway, drive, by_vabus
@@ -74,9 +105,9 @@ class User:
 
     def connect(self) -> None:
         self.client: VabusClient | ModbusClient = (
-            VabusClient(self.gateway["vabus_port"], self.source)
+            BufferedVabus(self.gateway["vabus_port"], self.source)
             if self.by_vabus
-            else ModbusClient(self.gateway["modbus_port"], self.source)
+            else BufferedModbus(self.gateway["modbus_port"], self.source)
         )
 
     def put(self, cell: Cell, value: int) -> None:
@@ -107,6 +138,41 @@ class User:
     def read(self) -> None:
         kind = Answer.VABUS_READ if self.by_vabus else Answer.MODBUS_READ
         self.judge(Answer.CACHEABLE if self.has_cache else kind, self.get(self.cell))
+
+    def read_ahead(self) -> None:
+        """Sends its reads at once, and takes the replies together, which costs far less time."""
+        cell, number = self.cell, self.drive.number
+        kind = Answer.VABUS_READ if self.by_vabus else Answer.MODBUS_READ
+        if self.by_vabus:
+            requests = [vabus_request(cell.number, b"", cell.dataset, number)] * AHEAD
+        else:
+            first = self.chance.randrange(0x10000 - AHEAD)
+            pdu = read_request(cell.address, cell.width // 2)
+            requests = [mbap(first + each, number, pdu) for each in range(AHEAD)]
+        self.client.send_raw(b"".join(requests))
+        time.sleep(AHEAD_TAKES)
+        for request in requests:
+            try:
+                self.judge(Answer.CACHEABLE if self.has_cache else kind, self.take_reply(request))
+            except (ModbusError, VabusError) as error:
+                self.pass_over(error)
+
+    def take_reply(self, request: bytes) -> list[int]:
+        if isinstance(self.client, VabusClient):
+            data = self.client.reply_to(request)
+            return self.cell.words(int.from_bytes(data, "little"))
+        transaction, unit, reply = self.client.receive()
+        if (transaction.to_bytes(2), unit, reply[0] & 0x7F) != (request[:2], *request[6:8]):
+            raise Broken(Promise.RIGHT_ANSWER, f"{transaction, unit, reply} answers {request!r}")
+        if reply[0] & 0x80:
+            raise ModbusError(reply[1])
+        return registers(reply)
+
+    def pass_over(self, error: ModbusError | VabusError) -> None:
+        if not is_unavailable(error):
+            raise error
+        self.tally.count('answers of "unreachable" or "busy"')
+        time.sleep(0.05)
 
     def write(self) -> None:
         value = self.chance.randint(1, self.cell.largest)
@@ -156,7 +222,7 @@ class User:
         self.tally.count("connections reset in a request")
 
     def run(self) -> None:
-        actions = [self.read] * 44 + [self.write] * 12 + [self.vanish]
+        actions = [self.read_ahead] * 12 + [self.read] * 4 + [self.write] * 12 + [self.vanish]
         actions += [self.read_block] * (2 if self.by_vabus and self.cell.number < 1600 else 0)
         actions += [self.use_index] * (3 if self.drive.family == "agile" else 0)
         while not self.tally.ending.is_set():
@@ -164,10 +230,7 @@ class User:
             try:
                 self.chance.choice(actions)()
             except (ModbusError, VabusError) as error:
-                if not is_unavailable(error):
-                    raise
-                self.tally.count('answers of "unreachable" or "busy"')
-                time.sleep(0.1)
+                self.pass_over(error)
         if self.client.has_input(0.2):
             raise Broken(Promise.RIGHT_ANSWER, "a reply that nobody asked for")
         self.client.close()

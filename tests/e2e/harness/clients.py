@@ -148,7 +148,12 @@ class VabusClient(Client):
         self._demand(frames.vabus_request(number, value, dataset, sys))
 
     def _demand(self, telegram: bytes) -> bytes:
-        reply = self.ask(telegram)
+        self.send_raw(telegram)
+        return self.reply_to(telegram)
+
+    def reply_to(self, telegram: bytes) -> bytes:
+        """The data of the next telegram, which must answer that one; or VabusError."""
+        reply = self.receive()
         assert reply[2:6] == telegram[2:6], f"{reply.hex(' ')} answers {telegram.hex(' ')}"
         if reply[0] & 0x40:
             raise VabusError(int.from_bytes(reply[6:], "little"))
