@@ -17,6 +17,7 @@ from harness.configs import (
     to_line,
     vabus_to_line,
 )
+from harness.frames import registers, words
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").rglob("*.md"))]
 
@@ -71,6 +72,24 @@ def test_the_readmes_plant_answers_its_commands(gateway, simulator):
     assert re.search(rb"\[411\]:\s+592", said)
     status = subprocess.check_output([BIN.resolve() / "gatewayctl", *ctl], cwd=plant.folder)
     assert re.search(rb"hall:1 +online", status)
+
+
+def test_one_request_runs_and_reads_as_many_drives_as_the_readme_says(gateway, simulator):
+    count = int(re.search(r"up to (\d+) drives in one request", text_of("README.md"))[1])
+    bus = simulator(f"1-{count}=agile", "--ramp", "0s", "--baud", 1000000)
+    config = modbus_in() + line() + drive("m", f"1-{count}", "agile")
+    config += section("image", "all", drives=f"m1-m{count}", stale="60s")
+    config += section("route", "plc", listen="modbus", unit=1, image="all", watchdog="60s")
+    plc = gateway(config, bus).modbus()
+
+    def all_show(command, frequency):
+        head = bytes([23]) + words(1000, 2 * count, 0, 2 * count) + bytes([4 * count])
+        inputs = registers(plc.ask(1, head + words(command, 2500) * count))
+        return inputs[1::2] == [frequency] * count
+
+    wait_until(lambda: all_show(0, 0), "every slot to be valid")
+    wait_until(lambda: all_show(1, 2500), "every motor to run")
+    assert [unit["running"] for unit in bus.state()["units"]] == [True] * count
 
 
 def test_the_manuals_vabus_telegrams_get_their_replies(gateway, simulator):
@@ -199,12 +218,12 @@ def test_the_demo_runs_every_family_and_its_mbpoll_lines_work():
                 said += entry
             assert len(re.findall(r"[0-9A-F]{2} +25.00 Hz", said)) == 13 and "stand still" in said
             assert re.search(r"Hitachi WJ200 +0B 05 00 00 FF 00", said)
-            start, status = (words.split() for words in re.findall(r"(mbpoll .*)#", said))
+            start, status = (entry.split() for entry in re.findall(r"(mbpoll .*)#", said))
             subprocess.run(start, check=True)
             wait_until(lambda: re.search(rb"\[11\]:\s+3000", subprocess.check_output(status)))
             assert_is_alive_after_a_fault(re.search(r"http://\S+", said)[0])
-            for words in re.findall(r"\S*gatewayctl --socket .*", said):
-                assert b"crusher" in subprocess.check_output(words.split())
+            for entry in re.findall(r"\S*gatewayctl --socket .*", said):
+                assert b"crusher" in subprocess.check_output(entry.split())
         finally:
             demo.terminate()
     assert demo.returncode == 0
