@@ -88,8 +88,13 @@ class Plant:
         self.stack.callback(ended.set)
 
     def refresh_page(self, ended: threading.Event) -> None:
+        """The first screen's requests, four times as often as one page sends them."""
+        url = f"http://127.0.0.1:{self.gateway['http_port']}/"
+        after = ""
         while not ended.wait(0.5):
-            fetch(f"http://127.0.0.1:{self.gateway['http_port']}/status.json")
+            fetch(url + "overview.json")
+            events = json.loads(fetch(f"{url}events.json?kind=fault,trip{after}"))
+            after = f"&after={events['last_id']}"
 
     def poll(self, reads: Sequence[Read], ended: Callable[[], bool]) -> Iterator[Read]:
         """One client for each read asks again and again. Yields the reads that were answered."""
