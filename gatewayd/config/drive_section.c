@@ -228,15 +228,17 @@ static void warn_about_line(struct loader *loader, const struct ini_section *sec
     snprintf(format, sizeof(format), "%d%c%d", serial->data_bits, serial->parity,
              serial->stop_bits);
     if (serial->device && !link_offers(profile->link.bauds, baud))
-        keys_warn(loader->mistakes, section, "line", "%s %s runs at %s baud, but the %s offers %s",
-                  kind, name, baud, profile->title, profile->link.bauds);
+        keys_warn(loader->mistakes, section, "line",
+                  "%s %s runs at %s baud, but the %.200s offers %s", kind, name, baud,
+                  profile->title, profile->link.bauds);
     if (serial->device && !link_offers(profile->link.formats, format))
-        keys_warn(loader->mistakes, section, "line", "%s %s has format %s, but the %s offers %s",
-                  kind, name, format, profile->title, profile->link.formats);
+        keys_warn(loader->mistakes, section, "line",
+                  "%s %s has format %s, but the %.200s offers %s", kind, name, format,
+                  profile->title, profile->link.formats);
     for (size_t i = 0; i < profile->requirement_count; i++) {
         const struct requirement *requirement = &profile->requirements[i];
         if (requirement->warn && requirement_applies(requirement, line->protocol))
-            keys_warn(loader->mistakes, section, "line", "drive %s: %s", drive->name,
+            keys_warn(loader->mistakes, section, "line", "drive %s: %.800s", drive->name,
                       requirement->advice);
     }
 }

@@ -78,6 +78,7 @@ static struct ini *parse(const struct inclusion *inclusion, const char *path)
                INI_SIZE_MAX >> 20);
     else
         ini = ini_part_from_bytes(path, file.bytes, file.size, inclusion->mistakes);
+    inclusion->files->full |= file.size > room;
     free(file.bytes);
     return ini;
 }
@@ -88,6 +89,7 @@ static void include_file(const struct inclusion *inclusion, const char *path)
     struct files *files = inclusion->files;
     struct stat status;
     struct ini *ini = NULL;
+    bool is_known = false;
     if (stat(path, &status) != 0)
         refuse_unread(inclusion, path, strerror(errno));
     else if (S_ISDIR(status.st_mode))
@@ -95,14 +97,16 @@ static void include_file(const struct inclusion *inclusion, const char *path)
     else if (!S_ISREG(status.st_mode))
         refuse_unread(inclusion, path, "it is a device, a pipe or a socket, not a file");
     else if (is_repeat(inclusion, path, &status))
-        return;
+        is_known = true;
     else if (inclusion->depth > INCLUDE_DEPTH_MAX)
         REFUSE(inclusion, "includes may be nested %d deep at most", INCLUDE_DEPTH_MAX);
     else if (files->count == FILES_MAX)
         REFUSE(inclusion, "a configuration may have %d files at most", FILES_MAX);
     else
         ini = parse(inclusion, path);
-    files->incomplete |= !ini;
+    /* Files that include each other by a pattern would be refused millions of times. */
+    files->full |= !ini && ++files->refused == FILES_MAX;
+    files->incomplete |= (!ini && !is_known) || files->full;
     if (!ini)
         return;
     struct file *file = add_file(files, ini, &status, inclusion->pool);
@@ -125,6 +129,7 @@ static int by_name(const void *one, const void *other)
 static size_t find_matches(const struct inclusion *inclusion, const char *folder,
                            const char *pattern, const char *paths[FILES_MAX])
 {
+    struct files *files = inclusion->files;
     const char *listed = *folder ? folder : ".";
     DIR *listing = opendir(listed);
     size_t count = 0;
@@ -133,12 +138,18 @@ static size_t find_matches(const struct inclusion *inclusion, const char *folder
         const struct dirent *found = readdir(listing);
         if (!found)
             break;
+        if (++files->listed > INCLUDE_NAMES_MAX) {
+            REFUSE(inclusion, "the patterns may search %d names in all; give %.400s fewer files",
+                   INCLUDE_NAMES_MAX, listed);
+            files->full = files->incomplete = true;
+            break;
+        }
         if (fnmatch(pattern, found->d_name, FNM_PERIOD) == 0) {
             paths[count] = pool_printf(inclusion->pool, "%s%s", folder, found->d_name);
             count += paths[count] != NULL;
         }
     }
-    if (count < FILES_MAX && errno && errno != ENOENT)
+    if (count < FILES_MAX && !files->full && errno && errno != ENOENT)
         refuse_unread(inclusion, listed, strerror(errno));
     if (listing)
         closedir(listing);
@@ -165,7 +176,7 @@ static void include_item(const struct inclusion *inclusion, const char *item)
         return;
     const char *paths[FILES_MAX] = {path};
     size_t count = wildcard ? find_matches(inclusion, path, name, paths) : 1;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && !inclusion->files->full; i++)
         include_file(inclusion, paths[i]);
 }
 
@@ -194,7 +205,7 @@ static void follow_includes(struct inclusion inclusion)
         return;
     /* Not by value_next_item(), whose items are too short for a path. */
     char *rest = pool_printf(inclusion.pool, "%s", inclusion.entry->value);
-    for (size_t count = 0; rest; count++) {
+    for (size_t count = 0; rest && !inclusion.files->full; count++) {
         char *item = strsep(&rest, ",");
         item += strspn(item, " ");
         for (char *end = item + strlen(item); end > item && end[-1] == ' ';)

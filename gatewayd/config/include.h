@@ -9,7 +9,8 @@
 enum {
     FILES_MAX = 256, /* with the main one; together they have INI_SIZE_MAX bytes at most */
     INCLUDE_ITEMS_MAX = 64,
-    INCLUDE_DEPTH_MAX = 4, /* the main file's own includes have depth 1 */
+    INCLUDE_NAMES_MAX = 100000, /* in the folders that patterns search, counted for each pattern */
+    INCLUDE_DEPTH_MAX = 4,      /* the main file's own includes have depth 1 */
 };
 
 /* Starts zeroed. */
@@ -23,7 +24,9 @@ struct files {
         ino_t inode;
     } items[FILES_MAX]; /* each is followed by those that it includes */
     size_t size;
-    bool incomplete; /* a file that should be among them may be missing */
+    size_t refused, listed; /* how many files that were named, and names in folders */
+    bool full;              /* a limit has been reported, and no more files are looked for */
+    bool incomplete;        /* a file that should be among them may be missing */
 };
 
 /* There are none, with a mistake, if the main file cannot be read. */

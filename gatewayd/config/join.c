@@ -7,7 +7,8 @@
 
 enum {
     /* More than any section takes. One with more is wrong anyway, and is not worth copying. */
-    COPIED_KEYS_MAX = 64
+    COPIED_KEYS_MAX = 64,
+    RANGE_BYTES_MAX = 4096, /* of the keys and values that each drive of a range reads anew */
 };
 
 struct joiner {
@@ -103,6 +104,14 @@ static void add_drive_of_range(struct joiner *joiner, const struct ini_section *
     add(joiner, &drive);
 }
 
+static bool fits_a_range(const struct ini_section *section)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < section->entry_count; i++)
+        bytes += strlen(section->entries[i].key) + strlen(section->entries[i].value);
+    return bytes <= RANGE_BYTES_MAX;
+}
+
 static void add_file(struct joiner *joiner, const struct ini *ini)
 {
     joiner->whole->incomplete |= ini->incomplete;
@@ -110,6 +119,13 @@ static void add_file(struct joiner *joiner, const struct ini *ini)
         struct ranges units;
         if (!is_range(&ini->sections[i], &units)) {
             add(joiner, &ini->sections[i]);
+            continue;
+        }
+        if (!fits_a_range(&ini->sections[i])) {
+            keys_refuse(joiner->mistakes, &ini->sections[i], NULL,
+                        "the keys and values of a range of drives may have %d bytes in all",
+                        RANGE_BYTES_MAX);
+            joiner->whole->incomplete = true;
             continue;
         }
         for (uint16_t unit = 0; unit <= UINT8_MAX && !joiner->full; unit++)

@@ -83,7 +83,8 @@ const struct profile *loader_profile_in(struct loader *loader, const char *name,
                      PROFILES_MAX);
         return NULL;
     }
-    struct profile *profile = profile_load(name, folder, loader->mistakes);
+    struct profile *profile =
+        profile_load_within(&loader->allowance, name, folder, loader->mistakes);
     loader->profiles[loader->profile_count++] = (struct loaded_profile){name, folder, profile};
     return profile;
 }

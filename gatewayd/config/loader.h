@@ -46,6 +46,7 @@ struct loader {
     struct pool pool;
     struct files files;
     struct ini *ini; /* the sections of all files */
+    struct allowance allowance;
     size_t profile_count;
     struct loaded_profile {
         const char *name;

@@ -32,7 +32,7 @@ static bool read_password_file(struct loader *loader, const struct ini_section *
     if (!path)
         return false;
     char secret[SECRET_SIZE];
-    const char *problem = secret_read(path, secret);
+    const char *problem = secret_read_within(&loader->allowance, path, secret);
     if (!problem && !parse_password(NULL, secret, password))
         problem = "it must hold 4 ASCII characters";
     explicit_bzero(secret, sizeof(secret));

@@ -20,7 +20,8 @@ static struct loaded_view *load_view(struct loader *loader, const struct ini_sec
                     errno == ENOENT ? "there is no such file" : strerror(errno));
     else if (path) {
         struct loaded_view *view = &loader->views[loader->view_count++];
-        *view = (struct loaded_view){path, view_file_load(path, loader->mistakes)};
+        *view =
+            (struct loaded_view){path, view_file_load(&loader->allowance, path, loader->mistakes)};
         if (view->file)
             view->file->config = &loader->config;
         return view;

@@ -322,11 +322,12 @@ static void read_file(struct reading *reading, const struct ini *ini)
     settle_file(reading);
 }
 
-struct view_file *view_file_load(const char *path, struct mistakes *mistakes)
+struct view_file *view_file_load(struct allowance *allowance, const char *path,
+                                 struct mistakes *mistakes)
 {
     size_t errors = mistakes->errors;
     struct reading *reading = calloc(1, sizeof(*reading));
-    struct ini *ini = reading ? ini_load_promptly(path, mistakes) : NULL;
+    struct ini *ini = reading ? ini_load_within(allowance, path, mistakes) : NULL;
     if (ini) {
         reading->mistakes = mistakes;
         read_file(reading, ini);

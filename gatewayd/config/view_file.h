@@ -93,8 +93,9 @@ struct view_file {
     const struct view_entry *entries; /* by number, with those of `extends = common` */
 };
 
-/* NULL if there are mistakes; they are added to `mistakes`. */
-struct view_file *view_file_load(const char *path, struct mistakes *mistakes);
+/* NULL if there are mistakes; they are added to `mistakes`. `allowance` may be NULL. */
+struct view_file *view_file_load(struct allowance *allowance, const char *path,
+                                 struct mistakes *mistakes);
 /* Takes NULL too. */
 void view_file_free(struct view_file *file);
 

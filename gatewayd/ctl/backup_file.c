@@ -102,17 +102,30 @@ static const char *read_setting(const struct ini_entry *entry, const struct prof
     return problem;
 }
 
+/* `taken` has a bit for each dataset of that number, and one for the register. False if it is set.
+ */
+static bool claim(uint8_t *taken, const struct setting *setting)
+{
+    const unsigned every_dataset = (1U << DATASET_RAM) - 1;
+    unsigned bits = setting->is_register ? 1U << DATASET_RAM
+                    : setting->dataset   ? 1U << setting->dataset
+                                         : every_dataset;
+    if (*taken & bits)
+        return false;
+    *taken |= (uint8_t)bits;
+    return true;
+}
+
 static void read_settings(const struct ini_section *section, const struct profile *profile,
                           struct backup *backup, struct mistakes *mistakes)
 {
+    uint8_t taken[UINT16_MAX + 1] = {0};
     for (size_t i = 0; i < section->entry_count && backup->count < BACKUP_SETTINGS_MAX; i++) {
         const struct ini_entry *entry = &section->entries[i];
         struct setting *setting = &backup->settings[backup->count];
         const char *problem = read_setting(entry, profile, setting);
-        for (const struct setting *other = backup->settings; !problem && other < setting; other++)
-            if (setting_same_number(other, setting) &&
-                (other->dataset == setting->dataset || !other->dataset || !setting->dataset))
-                problem = "an earlier line sets it too";
+        if (!problem && !claim(&taken[setting->number], setting))
+            problem = "an earlier line sets it too";
         const struct parameter *parameter = setting_parameter(profile, setting);
         if (problem)
             mistakes_add(mistakes, entry->file, entry->line, "%.40s = %.100s: %s", entry->key,

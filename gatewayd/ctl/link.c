@@ -1,5 +1,7 @@
 #include "ctl/link.h"
 
+#include "ini/json_text.h"
+
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
@@ -13,6 +15,7 @@ enum {
     SLOW_AFTER_MS = 3000,
     LOST_AFTER_MS = 20000,
     WAIT_STEP_MS = 100,
+    ANSWER_MAX = 64 << 20,
 };
 
 static volatile sig_atomic_t interrupted, minds_motor;
@@ -82,11 +85,37 @@ static int connect_to_daemon(struct link *link)
                                     : "is it running? --socket names another place");
 }
 
-json_t *link_receive(struct link *link)
+/* Reads to a line feed, the end, or ANSWER_MAX bytes. The caller frees it. NULL if there is none.
+ */
+static char *read_line(FILE *stream, size_t *length)
 {
     char *line = NULL;
-    size_t size = 0;
-    json_t *object = getline(&line, &size, link->stream) > 0 ? json_loads(line, 0, NULL) : NULL;
+    size_t room = 0;
+    for (int byte = 0;
+         byte != '\n' && *length < ANSWER_MAX && (byte = getc_unlocked(stream)) != EOF;) {
+        if (*length == room) {
+            room = room ? 2 * room : BUFSIZ;
+            char *larger = realloc(line, room);
+            if (!larger) {
+                free(line);
+                return NULL;
+            }
+            line = larger;
+        }
+        line[(*length)++] = (char)byte;
+    }
+    return line;
+}
+
+json_t *link_receive(struct link *link)
+{
+    size_t length = 0;
+    char *line = read_line(link->stream, &length);
+    json_t *object = line && length < ANSWER_MAX ? json_text_parse(line, length, NULL) : NULL;
+    if (length == ANSWER_MAX)
+        complain(0, "%s: its answer is too long", link->path);
+    else if (line && !object && line[length - 1] == '\n')
+        complain(0, "%s: its answer is no JSON object, or too large", link->path);
     free(line);
     return object;
 }

@@ -43,7 +43,9 @@ static int open_file(const char *folder, const char *name, int flags, struct sta
                   flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY, FILE_MODE);
     if (fd < 0)
         return -1;
-    int error = fstat(fd, status) < 0 ? errno : S_ISREG(status->st_mode) ? 0 : EINVAL;
+    int error = fstat(fd, status) < 0 ? errno : S_ISREG(status->st_mode) ? 0 : ESPIPE;
+    if (!error && status->st_size > ARCHIVE_READ_MAX)
+        error = EOVERFLOW;
     if (!error)
         return fd;
     close(fd);

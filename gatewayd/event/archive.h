@@ -16,6 +16,7 @@
 /* The file at its largest, and a copy with all that was not thinned, come to 31 MiB. */
 enum {
     ARCHIVE_SIZE_MAX = 18 << 20,
+    ARCHIVE_READ_MAX = 32 << 20, /* we wrote no larger one, so it is left alone: EOVERFLOW */
     ARCHIVE_THIN_AT = 16 << 20,
     ARCHIVE_SPARED = 1 << 20, /* the newest are not thinned */
     ARCHIVE_THINNED = 10 << 20,

@@ -120,7 +120,10 @@ static void note_failure(struct keeper *keeper, int error)
     if (error == EFBIG && keeper->thin_error)
         error = keeper->thin_error;
     note_problem(keeper, error == EWOULDBLOCK ? "another gatewayd keeps its events there"
-                                              : strerror(error));
+                         : error == EOVERFLOW ? ARCHIVE_FILE
+                             " is larger than 32 MiB, so move it away"
+                         : error == ESPIPE ? ARCHIVE_FILE " is no plain file"
+                                           : strerror(error));
     keeper->retry_after = MIN(MAX(2 * keeper->retry_after, RETRY_FIRST), KEEPER_RETRY_MAX);
     keeper->next_at = clock_now() + keeper->retry_after;
     keeper->gave_up = keeper->hurried;

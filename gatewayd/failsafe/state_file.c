@@ -1,6 +1,7 @@
 #include "failsafe/state_file.h"
 
 #include "base/disk.h"
+#include "ini/json_text.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -172,7 +173,7 @@ static const char *take_records(json_t *document, struct state_records *records)
 static const char *parse(const char *bytes, size_t size, struct state_records **records,
                          json_error_t *error)
 {
-    json_t *document = json_loadb(bytes, size, 0, error);
+    json_t *document = json_text_parse(bytes, size, error);
     *records = state_records_new(json_array_size(json_object_get(document, "drives")));
     const char *problem = document ? NULL : error->text;
     if (document && *records)

@@ -11,6 +11,6 @@ struct file_bytes {
 
 /*
  * Reads to the end or until it has more than `limit`. Returns NULL, or why it could not.
- * With `promptly` it opens no device, and gives a pipe 1 s to get a writer and 5 s to end.
+ * A pipe has 0.5 s to get a writer. With `promptly` it must end in 5 s, and no device is opened.
  */
 const char *file_read(const char *path, size_t limit, bool promptly, struct file_bytes *file);

@@ -11,7 +11,6 @@
 #include "ini/ini.h"
 
 #include "ini/document.h"
-#include "ini/file.h"
 #include "ini/text.h"
 
 #include <ini.h>
@@ -389,23 +388,31 @@ struct ini *ini_from_bytes(const char *path, const void *bytes, size_t size,
     return ini;
 }
 
-static struct ini *load(const char *path, bool promptly, struct mistakes *mistakes)
+/* Takes `file` over. */
+static struct ini *from_file(const char *path, const char *problem, struct file_bytes *file,
+                             struct mistakes *mistakes)
 {
-    struct file_bytes file;
-    const char *problem = file_read(path, INI_SIZE_MAX, promptly, &file);
     if (problem)
         mistakes_add(mistakes, path, 0, "cannot be read: %s", problem);
-    struct ini *ini = problem ? NULL : ini_from_bytes(path, file.bytes, file.size, mistakes);
-    free(file.bytes);
+    struct ini *ini = problem ? NULL : ini_from_bytes(path, file->bytes, file->size, mistakes);
+    free(file->bytes);
     return ini;
 }
 
 struct ini *ini_load(const char *path, struct mistakes *mistakes)
 {
-    return load(path, false, mistakes);
+    struct file_bytes file;
+    return from_file(path, file_read(path, INI_SIZE_MAX, false, &file), &file, mistakes);
 }
 
 struct ini *ini_load_promptly(const char *path, struct mistakes *mistakes)
 {
-    return load(path, true, mistakes);
+    return ini_load_within(NULL, path, mistakes);
+}
+
+struct ini *ini_load_within(struct allowance *allowance, const char *path,
+                            struct mistakes *mistakes)
+{
+    struct file_bytes file;
+    return from_file(path, allowance_read(allowance, path, INI_SIZE_MAX, &file), &file, mistakes);
 }

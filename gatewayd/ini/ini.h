@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "ini/allowance.h"
 #include "ini/mistakes.h"
 
 enum {
@@ -47,6 +48,9 @@ struct ini {
 struct ini *ini_load(const char *path, struct mistakes *mistakes);
 /* The same for a daemon, which must not hang: a device or a pipe that stalls is a mistake. */
 struct ini *ini_load_promptly(const char *path, struct mistakes *mistakes);
+/* The same for one of many files, which share `allowance`. */
+struct ini *ini_load_within(struct allowance *allowance, const char *path,
+                            struct mistakes *mistakes);
 /* The same for a file's contents. `path` is for the messages. */
 struct ini *ini_from_bytes(const char *path, const void *bytes, size_t size,
                            struct mistakes *mistakes);

@@ -7,10 +7,6 @@
 #include <stdio.h>
 #include <string.h>
 
-enum {
-    CAUSE_SIZE = 900
-};
-
 static void store(const struct key *key, void *field, uint32_t number)
 {
     if (key->size == sizeof(uint8_t))
@@ -162,6 +158,11 @@ static bool find_and_read(const struct ini_section *section, const struct ini_en
         for (const struct key *key = group->keys; key->name; key++)
             if (strcasecmp(key->name, entry->key) == 0)
                 return read_entry(entry, key, group->target, mistakes);
+    /* Making the list takes most of the time for a file full of unknown keys. */
+    if (mistakes_are_full(mistakes)) {
+        mistakes_count(mistakes, 1);
+        return false;
+    }
     struct choices known = {""};
     for (const struct key_group *group = groups; group < groups + count; group++)
         for (const struct key *key = group->keys; key->name; key++)
@@ -212,25 +213,21 @@ static struct ini_entry place_of(const struct ini_section *section, const char *
 void keys_refuse(struct mistakes *mistakes, const struct ini_section *section, const char *key,
                  const char *format, ...)
 {
-    char cause[CAUSE_SIZE];
+    struct ini_entry place = place_of(section, key);
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
+    mistakes_add_list(mistakes, place.file, place.line, false, format, arguments);
     va_end(arguments);
-    struct ini_entry place = place_of(section, key);
-    mistakes_add(mistakes, place.file, place.line, "%s", cause);
 }
 
 void keys_warn(struct mistakes *mistakes, const struct ini_section *section, const char *key,
                const char *format, ...)
 {
-    char cause[CAUSE_SIZE];
+    struct ini_entry place = place_of(section, key);
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(cause, sizeof(cause), format, arguments);
+    mistakes_add_list(mistakes, place.file, place.line, true, format, arguments);
     va_end(arguments);
-    struct ini_entry place = place_of(section, key);
-    mistakes_warn(mistakes, place.file, place.line, "%s", cause);
 }
 
 const char *keys_text(const struct ini_section *section, const char *key)

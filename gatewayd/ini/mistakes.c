@@ -64,6 +64,7 @@ static void insert(struct mistakes *mistakes, struct mistake mistake, size_t fil
         at++;
     memmove(items + at + 1, items + at, (mistakes->count++ - at) * sizeof(*items));
     items[at] = mistake;
+    mistakes->last_line = MAX(mistakes->last_line, mistake.line);
     mistakes->warnings += mistake.warning;
 }
 
@@ -80,19 +81,24 @@ void mistakes_count(struct mistakes *mistakes, size_t errors)
 
 static bool has_one_at(const struct mistakes *mistakes, unsigned line)
 {
-    for (size_t i = 0; i < mistakes->count; i++)
+    for (size_t i = 0; line <= mistakes->last_line && i < mistakes->count; i++)
         if (mistakes->items[i].line == line)
             return true;
     return false;
 }
 
-static PRINTF_LIKE(5, 0) void add(struct mistakes *mistakes, const char *file, unsigned line,
-                                  bool warning, const char *format, va_list arguments)
+static bool would_drop(const struct mistakes *mistakes, unsigned line, bool warning)
+{
+    bool has_room = warning ? mistakes->count < MISTAKES_MAX : !mistakes_are_full(mistakes);
+    return !has_room && !has_one_at(mistakes, line);
+}
+
+void mistakes_add_list(struct mistakes *mistakes, const char *file, unsigned line, bool warning,
+                       const char *format, va_list arguments)
 {
     mistakes->errors += !warning;
     /* A file can have millions of mistakes, so only those that are kept are formatted. */
-    bool has_room = warning ? mistakes->count < MISTAKES_MAX : !mistakes_are_full(mistakes);
-    if (!has_room && !has_one_at(mistakes, line)) {
+    if (would_drop(mistakes, line, warning)) {
         mistakes->dropped++;
         return;
     }
@@ -119,7 +125,7 @@ void mistakes_add(struct mistakes *mistakes, const char *file, unsigned line, co
 {
     va_list arguments;
     va_start(arguments, format);
-    add(mistakes, file, line, false, format, arguments);
+    mistakes_add_list(mistakes, file, line, false, format, arguments);
     va_end(arguments);
 }
 
@@ -128,7 +134,7 @@ void mistakes_warn(struct mistakes *mistakes, const char *file, unsigned line, c
 {
     va_list arguments;
     va_start(arguments, format);
-    add(mistakes, file, line, true, format, arguments);
+    mistakes_add_list(mistakes, file, line, true, format, arguments);
     va_end(arguments);
 }
 

@@ -3,6 +3,7 @@
 
 #include "base/util.h"
 
+#include <stdarg.h>
 #include <stdbool.h>
 
 #define MISTAKE_WARNING "warning: "
@@ -15,8 +16,9 @@ enum {
 struct mistakes {
     size_t errors; /* all of them, also those that were not kept */
     size_t count;
-    size_t warnings; /* among those that are kept */
-    size_t dropped;  /* errors and warnings that were not kept */
+    size_t warnings;    /* among those that are kept */
+    size_t dropped;     /* errors and warnings that were not kept */
+    unsigned last_line; /* none that is kept has a higher one */
     struct mistake {
         bool warning;
         unsigned line;
@@ -32,6 +34,8 @@ void mistakes_add(struct mistakes *mistakes, const char *file, unsigned line, co
                   ...) PRINTF_LIKE(4, 5);
 void mistakes_warn(struct mistakes *mistakes, const char *file, unsigned line, const char *format,
                    ...) PRINTF_LIKE(4, 5);
+void mistakes_add_list(struct mistakes *mistakes, const char *file, unsigned line, bool warning,
+                       const char *format, va_list arguments) PRINTF_LIKE(5, 0);
 
 /* Whether no further error would be kept. The caller may then skip its text and only count it. */
 bool mistakes_are_full(const struct mistakes *mistakes);

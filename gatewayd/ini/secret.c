@@ -1,6 +1,5 @@
 #include "ini/secret.h"
 
-#include "ini/file.h"
 #include "ini/text.h"
 
 #include <errno.h>
@@ -34,8 +33,14 @@ static const char *take_line(const char *text, const char *end, char secret[SECR
 
 const char *secret_read(const char *path, char secret[SECRET_SIZE])
 {
+    return secret_read_within(NULL, path, secret);
+}
+
+const char *secret_read_within(struct allowance *allowance, const char *path,
+                               char secret[SECRET_SIZE])
+{
     struct file_bytes file;
-    const char *problem = file_read(path, FILE_MAX, true, &file);
+    const char *problem = allowance_read(allowance, path, FILE_MAX, &file);
     if (!problem && file.size > FILE_MAX)
         problem = TOO_LONG;
     char *text = problem ? NULL : text_decode(file.bytes, &file.size);

@@ -1,6 +1,8 @@
 /* A password that is kept in a file of its own, so that the configuration need not be secret. */
 #pragma once
 
+#include "ini/allowance.h"
+
 enum {
     SECRET_SIZE = 4096 /* with its NUL; it leaves room for a token in a password's place */
 };
@@ -10,3 +12,6 @@ enum {
  * line ending. Returns NULL, or why it could not, which never quotes the file. It may block.
  */
 const char *secret_read(const char *path, char secret[SECRET_SIZE]);
+/* The same for one of many files, which share `allowance`. */
+const char *secret_read_within(struct allowance *allowance, const char *path,
+                               char secret[SECRET_SIZE]);

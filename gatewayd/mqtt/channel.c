@@ -1,5 +1,7 @@
 #include "mqtt/channel.h"
 
+#include "ini/json_text.h"
+
 #include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
@@ -17,6 +19,8 @@ struct channel {
     size_t line_max;
     struct channel_events events;
     struct bufferevent *stream; /* NULL while it is closed */
+    char *line;                 /* what has come of the present line, which is not searched again */
+    size_t length, room;
     bool paused;
 };
 
@@ -31,12 +35,20 @@ struct channel *channel_new(struct event_base *loop, const char *path, size_t li
     return channel;
 }
 
+static void drop_line(struct channel *channel)
+{
+    free(channel->line);
+    channel->line = NULL;
+    channel->length = channel->room = 0;
+}
+
 void channel_close(struct channel *channel)
 {
     if (channel->stream)
         bufferevent_free(channel->stream);
     channel->stream = NULL;
     channel->paused = false;
+    drop_line(channel);
 }
 
 void channel_free(struct channel *channel)
@@ -52,12 +64,29 @@ static void lose(struct channel *channel, const char *why)
     channel->events.lost(channel->events.context, why);
 }
 
-static void take_line(struct channel *channel, const char *line, size_t length)
+/* Moves that many bytes to the line's end. False when out of memory. */
+static bool extend_line(struct channel *channel, struct evbuffer *input, size_t count)
 {
-    json_t *object = json_loadb(line, length, 0, NULL);
+    size_t length = channel->length + count;
+    if (length > channel->room) {
+        char *larger = realloc(channel->line, 2 * length);
+        if (!larger)
+            return false;
+        channel->line = larger;
+        channel->room = 2 * length;
+    }
+    evbuffer_remove(input, channel->line + channel->length, count);
+    channel->length = length;
+    return true;
+}
+
+static void take_line(struct channel *channel)
+{
+    json_t *object = json_text_parse(channel->line, channel->length, NULL);
+    drop_line(channel);
     const char *refusal = json_string_value(json_object_get(object, "error"));
     if (!json_is_object(object))
-        lose(channel, "its answer is no JSON object");
+        lose(channel, "its answer is no JSON object, or too large");
     else if (refusal)
         lose(channel, refusal);
     else
@@ -70,15 +99,16 @@ static void on_readable(struct bufferevent *stream, void *context)
     struct channel *channel = context;
     while (channel->stream == stream && !channel->paused) {
         struct evbuffer *input = bufferevent_get_input(stream);
-        size_t length = 0;
-        char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
-        if (!line) {
-            if (evbuffer_get_length(input) > channel->line_max)
-                lose(channel, "its answer is too long");
+        ev_ssize_t end = evbuffer_search_eol(input, NULL, NULL, EVBUFFER_EOL_LF).pos;
+        size_t length = end < 0 ? evbuffer_get_length(input) : (size_t)end + 1;
+        if (!length)
             return;
-        }
-        take_line(channel, line, length);
-        free(line);
+        if (channel->length + length > channel->line_max)
+            lose(channel, "its answer is too long");
+        else if (!extend_line(channel, input, length))
+            lose(channel, strerror(ENOMEM));
+        else if (end >= 0)
+            take_line(channel);
     }
 }
 

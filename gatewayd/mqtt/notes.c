@@ -2,6 +2,7 @@
 
 #include "base/disk.h"
 #include "base/log.h"
+#include "ini/json_text.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -38,7 +39,7 @@ static json_t *load(const struct notes *notes, const char *name)
             log_warning("%s: %s; going on without it", path.text, strerror(errno));
         return NULL;
     }
-    json_t *object = json_loadb(text, size, 0, NULL);
+    json_t *object = json_text_parse(text, size, NULL);
     free(text);
     if (json_integer_value(json_object_get(object, "format")) == FORMAT)
         return object;

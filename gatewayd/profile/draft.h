@@ -15,6 +15,7 @@ struct draft {
     size_t layer_count;
     struct ini *layers[LAYERS_MAX]; /* the file that extends no other comes first */
     struct mistakes *mistakes;      /* during profile_load() */
+    struct allowance *allowance;    /* likewise */
 };
 
 /* Fills in `profile` from the layers. A later layer overrides an earlier one key by key. */

@@ -81,7 +81,7 @@ struct choices profile_shipped_names(void)
 /* Puts the file in front of the layers. Returns the `extends` that it has, or NULL. */
 static const struct ini_entry *add_layer(struct draft *draft, const char *path)
 {
-    struct ini *ini = ini_load_promptly(path, draft->mistakes);
+    struct ini *ini = ini_load_within(draft->allowance, path, draft->mistakes);
     if (!ini)
         return NULL;
     for (size_t i = draft->layer_count++; i > 0; i--)
@@ -133,12 +133,20 @@ static void load(struct draft *draft, const char *name, const char *folder)
 
 struct profile *profile_load(const char *name, const char *folder, struct mistakes *mistakes)
 {
+    return profile_load_within(&(struct allowance){0}, name, folder, mistakes);
+}
+
+struct profile *profile_load_within(struct allowance *allowance, const char *name,
+                                    const char *folder, struct mistakes *mistakes)
+{
     size_t errors = mistakes->errors;
     struct draft *draft = calloc(1, sizeof(*draft));
     if (draft) {
         draft->mistakes = mistakes;
+        draft->allowance = allowance;
         load(draft, name, folder);
         draft->mistakes = NULL;
+        draft->allowance = NULL;
     }
     if (!draft || draft->pool.exhausted)
         mistakes_add(mistakes, name, 0, "out of memory");

@@ -222,6 +222,9 @@ struct profile {
  * NULL if there are mistakes; they are added to `mistakes`.
  */
 struct profile *profile_load(const char *name, const char *folder, struct mistakes *mistakes);
+/* The same for one of many profiles, which share `allowance`. */
+struct profile *profile_load_within(struct allowance *allowance, const char *name,
+                                    const char *folder, struct mistakes *mistakes);
 /* Takes NULL too. */
 void profile_free(struct profile *profile);
 

@@ -7,6 +7,7 @@
 #include <string.h>
 
 enum {
+    OFFERS_MAX = 64, /* items in a list that is searched for every drive */
     SCALE_PART_MAX = 1000000000,
     PATTERN_TEXT_SIZE = PATTERNS_MAX * sizeof("0xFFFF / 0xFFFF , ") + sizeof("not  in 0xFFFF"),
 };
@@ -253,11 +254,11 @@ bool syntax_next_code(const char **rest, uint32_t *code, char name[ITEM_SIZE])
     return true;
 }
 
-static bool keep_list(const char *text, void *field, bool (*is_sound)(char *item))
+static bool keep_list(const char *text, void *field, bool (*is_sound)(char *item), size_t room)
 {
     const char *rest = text;
     for (char item[ITEM_SIZE]; value_next_item(&rest, item);)
-        if (!is_sound(item))
+        if (!room-- || !is_sound(item))
             return false;
     return KEY_TEXT.parse(NULL, text, field);
 }
@@ -289,25 +290,25 @@ static bool is_format(char *item)
 static bool parse_codes(const struct key *key, const char *text, void *field)
 {
     (void)key;
-    return keep_list(text, field, is_code);
+    return keep_list(text, field, is_code, SIZE_MAX);
 }
 
 static bool parse_lines(const struct key *key, const char *text, void *field)
 {
     (void)key;
-    return keep_list(text, field, is_kind_of_line);
+    return keep_list(text, field, is_kind_of_line, OFFERS_MAX);
 }
 
 static bool parse_bauds(const struct key *key, const char *text, void *field)
 {
     (void)key;
-    return keep_list(text, field, is_baud);
+    return keep_list(text, field, is_baud, OFFERS_MAX);
 }
 
 static bool parse_formats(const struct key *key, const char *text, void *field)
 {
     (void)key;
-    return keep_list(text, field, is_format);
+    return keep_list(text, field, is_format, OFFERS_MAX);
 }
 
 static bool parse_keypad_rule(const struct key *key, const char *text, void *field)
@@ -346,7 +347,9 @@ const struct key_type KEY_CODES = {parse_codes, "a list such as 0: ramp, 8: fast
 const struct key_type KEY_KEYPAD_RULE = {
     parse_keypad_rule, "a name without digits that has nn, and maybe gg apart from it: Pgg.nn",
     false};
-const struct key_type KEY_LINES = {parse_lines, "a list of serial, ethernet and protocols", false};
-const struct key_type KEY_BAUDS = {parse_bauds, "a list such as 9600, 19200", false};
-const struct key_type KEY_FORMATS = {parse_formats, "a format such as 8E1, or a list of them",
-                                     false};
+const struct key_type KEY_LINES = {
+    parse_lines, "a list of serial, ethernet and protocols, of at most 64 items", false};
+const struct key_type KEY_BAUDS = {parse_bauds, "a list such as 9600, 19200, of at most 64 items",
+                                   false};
+const struct key_type KEY_FORMATS = {
+    parse_formats, "a format such as 8E1, or a list of them, of at most 64 items", false};

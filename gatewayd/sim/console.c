@@ -14,8 +14,9 @@
 struct console {
     struct plug *plug;
     struct event *readable;
-    char line[256]; /* a longer one is cut */
+    char line[256]; /* a longer one is refused */
     size_t length;
+    bool is_too_long;
 };
 
 static void print_state(struct bus *bus)
@@ -134,9 +135,14 @@ static void on_readable(evutil_socket_t fd, short what, void *context)
         if (bytes[i] == '\n') {
             console->line[console->length] = '\0';
             console->length = 0;
-            run(console->plug, console->line);
+            if (!console->is_too_long)
+                run(console->plug, console->line);
+            console->is_too_long = false;
         } else if (console->length + 1 < sizeof(console->line)) {
             console->line[console->length++] = bytes[i];
+        } else if (!console->is_too_long) {
+            console->is_too_long = true;
+            printf("error: a command has %zu bytes at most\n", console->length);
         }
     }
     fflush(stdout);

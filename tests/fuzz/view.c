@@ -19,7 +19,7 @@ static void check_entry(const struct view_file *file, const struct view_entry *e
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct mistakes mistakes = {0};
-    struct view_file *file = view_file_load(fuzz_file(data, size), &mistakes);
+    struct view_file *file = view_file_load(NULL, fuzz_file(data, size), &mistakes);
     REQUIRE(!file == (mistakes.errors > 0));
     for (size_t i = 0; file && i < file->entry_count; i++)
         check_entry(file, &file->entries[i]);
