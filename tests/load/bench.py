@@ -7,6 +7,7 @@ from typing import Callable
 
 import cost
 import discovery
+import limits
 import polling
 import scale
 import speed
@@ -38,6 +39,10 @@ BARS: dict[Callable[[contextlib.ExitStack], float], tuple[float, float]] = {
     scale.check_largest: (0, 1),
     scale.check_clashes: (0, 1),
     scale.reload_largest: (0, 100),
+    limits.refusal_cpu: (0, 1),
+    limits.refusal_time: (0, 1),
+    limits.refusal_memory: (0, 256),
+    limits.input_growth: (0, 12),
     discovery.discover_full: (0, 60),
     discovery.discover_last: (0, 60),
 }
@@ -46,7 +51,7 @@ BARS: dict[Callable[[contextlib.ExitStack], float], tuple[float, float]] = {
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="the scenarios to run; all by default")
-    parser.add_argument("--page", action="store_true", help="fetch /status.json twice a second")
+    parser.add_argument("--page", action="store_true", help="ask as four open status pages do")
     options = parser.parse_args()
     Plant.page_is_open = options.page
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
