@@ -159,7 +159,17 @@ static bool await_reply(const struct link *link)
     return true;
 }
 
-/* A first signal is held back while the reply is read, so that none is left half read. */
+static bool awaits_first_signal(void)
+{
+    struct sigaction current;
+    return !interrupted && sigaction(SIGINT, NULL, &current) == 0 &&
+           current.sa_handler == on_signal;
+}
+
+/*
+ * A first signal is held back while the reply is read, so that none is left half read. It is let in
+ * until the reply begins, so that a second one can end the wait for a daemon that hangs.
+ */
 static json_t *exchange(struct link *link, json_t *request)
 {
     if (!send_request(link, request))
@@ -168,11 +178,12 @@ static json_t *exchange(struct link *link, json_t *request)
         shutdown(link_descriptor(link), SHUT_RDWR);
         return NULL;
     }
+    if (awaits_first_signal())
+        poll(&(struct pollfd){link_descriptor(link), POLLIN, 0}, 1, -1);
     sigset_t signals;
     sigset_t former;
     sigemptyset(&signals);
-    struct sigaction current;
-    if (!interrupted && sigaction(SIGINT, NULL, &current) == 0 && current.sa_handler == on_signal)
+    if (awaits_first_signal())
         sigfillset(&signals);
     sigprocmask(SIG_BLOCK, &signals, &former);
     json_t *reply = link_receive(link);

@@ -186,6 +186,7 @@ static int write_target(struct target *target, const struct options *options)
         return status;
     if (options->hold) {
         link_catch_signals();
+        link_mind_motor();
         json_object_set_new(remote->ask_options, "hold", json_true());
     }
     struct outcome outcome = remote_ask(remote, &request);

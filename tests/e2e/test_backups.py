@@ -272,6 +272,29 @@ def test_ctrl_c_does_not_leave_an_fc51_storing(blank, background, tmp_path):
     assert held.values["coil", 64] == 0
 
 
+def test_a_second_signal_ends_a_restore_whose_gateway_hangs(blank, background, tmp_path):
+    class Freezing(Blank):
+        def __call__(self, request):
+            if request.function == 16:
+                plant.process.send_signal(signal.SIGSTOP)
+                writes.append(request)
+            return super().__call__(request)
+
+    def ends_on_a_signal():
+        restore.send_signal(signal.SIGTERM)
+        return restore.poll() is not None
+
+    writes = []
+    plant, _ = blank("fc51", Freezing())
+    restore = background(plant, "restore", "m", file_of(tmp_path, "fc51", "341 = 3"), "--yes")
+    try:
+        wait_until(lambda: writes)
+        wait_until(ends_on_a_signal)
+    finally:
+        plant.process.send_signal(signal.SIGCONT)
+    assert restore.returncode == -signal.SIGTERM
+
+
 @pytest.mark.parametrize("keys, said", [
     ("before_store = register 5 = 1\nstore = register 50 = 0", "before_store would count as a run"),
     ("before_store = register 50 = 1", "before_store needs store"),

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -140,6 +141,17 @@ def test_a_held_motor_stops_however_the_command_ends(plant, bus, background, how
     holder.send_signal(how)
     wait_until(lambda: not bus.unit(2)["running"])
     assert how != signal.SIGINT or holder.wait() == 0
+
+
+def test_a_hold_warns_and_can_be_ended_when_the_gateway_freezes(plant, bus, background):
+    holder = background(plant, "write", "fan", 2001, 1, "--hold")
+    assert "holding" in holder.stderr.readline()
+    with plant.frozen():
+        assert select.select([holder.stderr], [], [], 30)[0], "it says nothing"
+        assert "MAY STILL TURN" in holder.stderr.readline()
+        holder.send_signal(signal.SIGINT)
+        assert holder.wait() == 3
+    wait_until(lambda: not bus.unit(2)["running"])
 
 
 def test_check_says_what_to_change_on_a_drive_from_the_factory(gateway, simulator):
