@@ -23,8 +23,8 @@ struct session {
     unsigned slot;
     /* By slot, so that one command after another is one client, with one index and one cause. */
     struct client_id client;
-    struct client_id
-        controller; /* its own, also across a restart, so that it feeds no other's hold */
+    /* Its own, also across a restart, so that it feeds no other's hold. */
+    struct client_id controller;
     struct caller caller;
     uint64_t reload; /* the one that it waits for, or 0 */
     struct plant *plant;
@@ -37,14 +37,24 @@ struct session {
     bool ran;
 };
 
-static void session_free(struct session *session)
+/* Ends what the session does for its client. It may be called again. */
+static void part_from_client(struct session *session)
 {
     caller_end(&session->caller, clock_now());
     task_cancel(session->task);
     trace_free(session->trace);
+    session->trace = NULL;
     event_feed_free(session->feed);
+    session->feed = NULL;
     report_reply_free(session->report);
+    session->report = NULL;
     connection_free(session->connection);
+    session->connection = NULL;
+}
+
+static void session_free(struct session *session)
+{
+    part_from_client(session);
     session->all->slots[session->slot] = NULL;
     free(session);
 }
@@ -340,16 +350,7 @@ static void on_drained(void *context)
 static void on_gone(void *context)
 {
     struct session *session = context;
-    caller_end(&session->caller, clock_now());
-    task_cancel(session->task);
-    trace_free(session->trace);
-    session->trace = NULL;
-    event_feed_free(session->feed);
-    session->feed = NULL;
-    report_reply_free(session->report);
-    session->report = NULL;
-    connection_free(session->connection);
-    session->connection = NULL;
+    part_from_client(session);
     if (!stop_held_motor(session))
         session_free(session);
 }

@@ -73,12 +73,3 @@ bool ip_blocks_contain(const struct ip_blocks *blocks, const struct ip *ip)
             return true;
     return blocks->count == 0;
 }
-
-bool ip_blocks_overlap(const struct ip_blocks *one, const struct ip_blocks *other)
-{
-    for (const struct ip_block *a = one->items; a < one->items + one->count; a++)
-        for (const struct ip_block *b = other->items; b < other->items + other->count; b++)
-            if (share_prefix(&a->base, &b->base, MIN(a->bits, b->bits)))
-                return true;
-    return one->count == 0 || other->count == 0;
-}

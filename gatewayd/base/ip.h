@@ -40,4 +40,3 @@ bool ip_is_v4(const struct ip *ip);
 struct ip_text ip_numeric(const struct ip *ip);
 
 bool ip_blocks_contain(const struct ip_blocks *blocks, const struct ip *ip);
-bool ip_blocks_overlap(const struct ip_blocks *one, const struct ip_blocks *other);

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
+#include <string.h>
 
-/* These two return a member of an object, or "" and 0 if there is none of that type. */
+/* These three return a member of an object, or "", 0 and false if there is none of that type. */
 static inline const char *text_in(const json_t *object, const char *key)
 {
     const char *text = json_string_value(json_object_get(object, key));
@@ -13,6 +15,16 @@ static inline const char *text_in(const json_t *object, const char *key)
 static inline json_int_t number_in(const json_t *object, const char *key)
 {
     return json_integer_value(json_object_get(object, key));
+}
+
+static inline bool flag_in(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+static inline bool has_text(const json_t *object, const char *key, const char *text)
+{
+    return strcmp(text_in(object, key), text) == 0;
 }
 
 /*

@@ -19,23 +19,21 @@ static int read_datasets(struct taken_backup *taken, struct setting setting)
     for (; setting.dataset < DATASET_RAM; setting.dataset++) {
         if (scope_of(&taken->drive.dialect, &setting) == SCOPE_NONE)
             break;
-        struct reading reading = backup_drive_read(&taken->drive, &setting);
-        const struct message *reply = &reading.outcome.reply;
-        if (setting.dataset == 1 && reply->form == FORM_ACCESS &&
-            reply->access.error == CAUSE_DATASET) {
+        struct readback readback = backup_drive_read(&taken->drive, &setting);
+        if (setting.dataset == 1 && remote_cause(&readback.outcome) == CAUSE_DATASET) {
             setting.dataset = 0;
-            reading = backup_drive_read(&taken->drive, &setting);
+            readback = backup_drive_read(&taken->drive, &setting);
         }
-        if (reading_failed(&reading))
-            return give_up(taken, &setting, &reading.outcome);
-        if (!reading.found)
+        if (readback_failed(&readback))
+            return give_up(taken, &setting, &readback.outcome);
+        if (!readback.found)
             break;
         if (backup->count == BACKUP_SETTINGS_MAX)
             return complain(EXIT_USAGE,
                             "drive %s: no backup was made, since a file holds %d values at most; "
                             "end the range before %d",
                             taken->drive.remote.name, BACKUP_SETTINGS_MAX, setting.number);
-        setting.value = reading.value;
+        setting.value = readback.value;
         backup->settings[backup->count++] = setting;
         if (!setting.dataset)
             break;

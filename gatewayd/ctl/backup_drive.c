@@ -2,33 +2,16 @@
 
 #include "profile/registers.h"
 
-#include <string.h>
-
-static int32_t address_in(const json_t *description, const char *key)
-{
-    const json_t *address = json_object_get(description, key);
-    return json_is_integer(address) ? (int32_t)json_integer_value(address) : NO_ADDRESS;
-}
-
 int backup_drive_open(struct backup_drive *drive, struct link *link, const char *name)
 {
-    json_t *description = NULL;
-    int status = remote_open(&drive->remote, link, name);
-    if (!status)
-        status =
-            link_ask(link, json_pack("{ss ss}", "command", "drive", "name", name), &description);
-    if (status)
-        return status;
-    const struct profile *profile = drive->remote.profile;
-    drive->dialect = (struct dialect){.profile = profile,
-                                      .byte_order = drive->remote.byte_order,
-                                      .channel = address_in(description, "channel"),
-                                      .channel_value = address_in(description, "channel_value")};
-    for (size_t i = 0; i < profile->control_count; i++)
-        if (strcmp(profile->controls[i].name, drive->remote.control) == 0)
-            drive->dialect.control = &profile->controls[i];
-    json_decref(description);
-    return 0;
+    struct remote *remote = &drive->remote;
+    int status = remote_open(remote, link, name);
+    drive->dialect = (struct dialect){.profile = remote->profile,
+                                      .control = remote->control,
+                                      .byte_order = remote->byte_order,
+                                      .channel = remote->channel,
+                                      .channel_value = remote->channel_value};
+    return status;
 }
 
 /* Whether the gateway finds it by its number. If not, its registers are accessed from here. */
@@ -47,40 +30,40 @@ static struct outcome select_in_channel(struct backup_drive *drive, const struct
 }
 
 /* Where both widths are possible, the wider goes first, so that no value loses its high half. */
-static struct reading read_registers(struct backup_drive *drive, const struct setting *setting)
+static struct readback read_registers(struct backup_drive *drive, const struct setting *setting)
 {
-    struct reading reading = {.outcome = select_in_channel(drive, setting)};
-    if (reading.outcome.status)
-        return reading;
-    for (uint8_t width = 4; width && !reading.found && !reading_failed(&reading); width -= 2) {
+    struct readback readback = {.outcome = select_in_channel(drive, setting)};
+    if (readback.outcome.status)
+        return readback;
+    for (uint8_t width = 4; width && !readback.found && !readback_failed(&readback); width -= 2) {
         struct location location = {TABLE_HOLDING,
                                     scope_registers(&drive->dialect, setting, width)};
         if (!location.span.count)
             continue;
-        reading.outcome = remote_read_location(&drive->remote, location);
-        if (reading.outcome.status)
+        readback.outcome = remote_read_location(&drive->remote, location);
+        if (readback.outcome.status)
             continue;
-        const uint8_t *data = location_data(location, &reading.outcome.reply.pdu);
+        const uint8_t *data = location_data(location, &readback.outcome.reply.pdu);
         uint32_t bits = dialect_registers(&drive->dialect, data, location.span.count);
-        reading.found = true;
-        reading.value = type_value(TYPE_UNKNOWN, bits, width);
-        reading.width = width;
+        readback.found = true;
+        readback.value = type_value(TYPE_UNKNOWN, bits, width);
+        readback.width = width;
     }
-    return reading;
+    return readback;
 }
 
-struct reading backup_drive_read(struct backup_drive *drive, const struct setting *setting)
+struct readback backup_drive_read(struct backup_drive *drive, const struct setting *setting)
 {
     struct remote *remote = &drive->remote;
     if (!goes_by_number(remote->profile, setting))
         return read_registers(drive, setting);
-    struct reading reading = {.outcome = remote_read(remote, setting->number, setting->dataset)};
-    reading.found = !reading.outcome.status && access_is_number(&reading.outcome.reply.access);
-    if (reading.found) {
-        reading.value = remote_value(remote, &reading.outcome);
-        reading.width = reading.outcome.reply.access.size;
+    struct readback readback = {.outcome = remote_read(remote, setting->number, setting->dataset)};
+    readback.found = !readback.outcome.status && access_is_number(&readback.outcome.reply.access);
+    if (readback.found) {
+        readback.value = remote_value(remote, &readback.outcome);
+        readback.width = readback.outcome.reply.access.size;
     }
-    return reading;
+    return readback;
 }
 
 struct outcome backup_drive_write(struct backup_drive *drive, const struct setting *setting,
@@ -99,9 +82,9 @@ struct outcome backup_drive_write(struct backup_drive *drive, const struct setti
     return outcome.status ? outcome : remote_ask(remote, &request);
 }
 
-bool reading_failed(const struct reading *reading)
+bool readback_failed(const struct readback *readback)
 {
-    const struct outcome *outcome = &reading->outcome;
+    const struct outcome *outcome = &readback->outcome;
     const struct message *reply = &outcome->reply;
     if (!outcome->status)
         return false;
@@ -115,10 +98,10 @@ bool reading_failed(const struct reading *reading)
     return outcome->from_drive && pdu_exception_code(&reply->pdu) == EXCEPTION_BUSY;
 }
 
-bool reading_holds(const struct reading *reading, int64_t value)
+bool readback_holds(const struct readback *readback, int64_t value)
 {
-    uint32_t mask = reading->width == 2 ? UINT16_MAX : UINT32_MAX;
-    return reading->found && !(((uint32_t)reading->value ^ (uint32_t)value) & mask);
+    uint32_t mask = readback->width == 2 ? UINT16_MAX : UINT32_MAX;
+    return readback->found && !(((uint32_t)readback->value ^ (uint32_t)value) & mask);
 }
 
 bool outcome_is_read_only(const struct outcome *outcome)

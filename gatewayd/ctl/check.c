@@ -32,7 +32,7 @@ static int check_setting(struct remote *remote, const struct requirement *requir
 {
     uint16_t number = requirement->parameter->number;
     struct outcome outcome = remote_read(remote, number, 0);
-    bool each_set = outcome.reply.access.error == CAUSE_SETS_DIFFER;
+    bool each_set = remote_cause(&outcome) == CAUSE_SETS_DIFFER;
     bool good = true;
     char found[sizeof(outcome.problem) + sizeof(struct keypad_name) + 2];
     snprintf(found, sizeof(found), "%s is", keypad_name(remote->profile, number).text);
@@ -181,7 +181,7 @@ static int report(const struct remote *remote, json_t *checks, bool json)
     table_add(table, "RESULT\tCHECK\tFOUND\tWHAT TO DO");
     for (size_t i = 0; i < json_array_size(checks); i++) {
         const json_t *check = json_array_get(checks, i);
-        ready &= strcmp(text_in(check, "result"), "wrong") != 0;
+        ready &= !has_text(check, "result", "wrong");
         table_add(table, "%s\t%s\t%s\t%s", text_in(check, "result"), text_in(check, "name"),
                   text_in(check, "found"), text_in(check, "advice"));
     }

@@ -37,25 +37,24 @@ static int compare_one(struct comparison *comparison, const struct setting *sett
                        enum scope scope, bool is_first)
 {
     struct backup_drive *drive = &comparison->drive;
-    struct reading reading = backup_drive_read(drive, setting);
-    const struct message *reply = &reading.outcome.reply;
-    bool mixed = reply->form == FORM_ACCESS && reply->access.error == CAUSE_SETS_DIFFER;
+    struct readback readback = backup_drive_read(drive, setting);
+    bool mixed = remote_cause(&readback.outcome) == CAUSE_SETS_DIFFER;
     if (mixed)
-        reading =
+        readback =
             backup_drive_read(drive, &(struct setting){.number = setting->number, .dataset = 1});
-    if (reading_failed(&reading))
-        return remote_complain(&drive->remote, &reading.outcome, "nothing was written");
-    bool differs = reading.found && (mixed || !reading_holds(&reading, setting->value));
-    struct difference difference = {setting, scope, reading.value, mixed, .width = reading.width};
+    if (readback_failed(&readback))
+        return remote_complain(&drive->remote, &readback.outcome, "nothing was written");
+    bool differs = readback.found && (mixed || !readback_holds(&readback, setting->value));
+    struct difference difference = {setting, scope, readback.value, mixed, .width = readback.width};
     if (scope == SCOPE_BUS) {
         if (differs)
             comparison->bus_differences[comparison->bus_count++] = difference;
         return 0;
     }
-    comparison->covered += is_first && reading.found;
-    comparison->lacking += is_first && !reading.found;
-    if (reading.found && !quantity_fits(setting_parameter(drive->remote.profile, setting),
-                                        setting->value, reading.width))
+    comparison->covered += is_first && readback.found;
+    comparison->lacking += is_first && !readback.found;
+    if (readback.found && !quantity_fits(setting_parameter(drive->remote.profile, setting),
+                                         setting->value, readback.width))
         return complain(EXIT_USAGE, "the value of %s does not fit it; nothing was written",
                         setting_key(setting).text);
     if (differs)

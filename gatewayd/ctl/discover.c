@@ -15,8 +15,7 @@ enum {
     USUAL_LAST_UNIT = 32
 };
 
-/* A path in a configuration would start at the file's folder. Links stay, as those in by-id must.
- */
+/* A configuration's path would start at the file's folder. Links stay, as those in by-id must. */
 static bool make_absolute(const char *device, char path[PATH_MAX])
 {
     char folder[PATH_MAX] = "";
@@ -34,12 +33,12 @@ static bool fits_a_configuration(const char *text)
 
 static int tell_nothing_answers(const struct survey *survey)
 {
-    const struct setting *garbled = &survey->garbled_at;
+    const struct line_setting *garbled = &survey->garbled_at;
     if (garbled->protocol)
         return complain(EXIT_NO,
                         "only damaged replies came, first at %u %s %s; do two drives have the same "
                         "address, are A and B swapped, or does the line lack termination?",
-                        garbled->serial.baud, setting_format(garbled).text,
+                        garbled->serial.baud, line_setting_format(garbled).text,
                         garbled->protocol->name);
     return complain(EXIT_NO,
                     "nothing answers on %s; check the drives' power and that their bus is switched "

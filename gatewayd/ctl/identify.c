@@ -286,8 +286,7 @@ static enum fit try_gaps(struct inquiry *inquiry, const struct profile *profile)
     return gaps.count >= GAPS_ENOUGH ? FIT_YES : gaps.lost ? FIT_OPEN : FIT_NO;
 }
 
-/* A profile that fits by answers alone may fit by chance, and is no rival of one that is borne out.
- */
+/* A profile that fits by answers alone may fit by chance, and yields to one that is borne out. */
 static void keep_borne_out(struct inquiry *inquiry, struct identification *result, bool *open)
 {
     size_t kept = 0;

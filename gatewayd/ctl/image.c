@@ -44,11 +44,11 @@ static void add_route(json_t *table, const json_t *route)
     if (number_in(route, "watchdog_ms"))
         snprintf(watchdog, sizeof(watchdog), "%g s",
                  (double)number_in(route, "watchdog_ms") / 1000);
-    bool read_only = strcmp(text_in(route, "access"), "read-only") == 0;
+    bool read_only = has_text(route, "access", "read-only");
     table_add(table, "%s\t%s\t%s%s\t%s\t%s\t%s\t%s\t%s\t%s", text_in(route, "name"),
               text_in(route, "listener"), text_in(route, "protocol"),
-              json_is_true(json_object_get(route, "tls")) ? " with TLS" : "",
-              text_in(route, "address"), list_in(route, "units", "").text,
+              flag_in(route, "tls") ? " with TLS" : "", text_in(route, "address"),
+              list_in(route, "units", "").text,
               read_only ? "none" : list_in(route, "writable", "all").text, watchdog,
               list_in(route, "from", "all").text, text_in(route, "role"));
 }
@@ -144,7 +144,7 @@ static void print_row(const json_t *slot, const struct map_register *each)
     printf(": %s\",%s,%lld,%lld,%lld,%s,%s,%g,%s,%s\r\n", each->meaning, text_in(entry, "tag"),
            number_in(slot, "slot"), number_in(entry, "wire_address"),
            number_in(entry, "plc_address"), map_access(each), each->type, each->scale,
-           text_in(entry, "unit"), json_is_true(json_object_get(entry, "offered")) ? "yes" : "no");
+           text_in(entry, "unit"), flag_in(entry, "offered") ? "yes" : "no");
 }
 
 static bool has_only_ascii_names(const json_t *slots)
@@ -175,7 +175,7 @@ int command_image(struct link *link, const struct options *options)
         return complain(EXIT_USAGE, "give either --json or --csv");
     const char *name = options->words[0] ? options->words[0] : "";
     json_t *image = NULL;
-    int status = link_ask(link, json_pack("{ss ss}", "command", "image", "name", name), &image);
+    int status = link_ask_about(link, "image", name, &image);
     if (status)
         return status;
     if (!map_complete(image))

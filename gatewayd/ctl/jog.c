@@ -1,10 +1,9 @@
 /* `jog`, `stop` and `reset`: the keypad's buttons. */
 #include "ctl/hand.h"
 #include "ctl/output.h"
+#include "ctl/user.h"
 
 #include <math.h>
-#include <poll.h>
-#include <unistd.h>
 
 #define STARTS_WITHIN SEC(4)
 
@@ -44,17 +43,6 @@ static int await_rest(struct hand *hand)
     return status;
 }
 
-static bool user_has_ended(void)
-{
-    struct pollfd keys = {.fd = isatty(STDIN_FILENO) ? STDIN_FILENO : -1, .events = POLLIN};
-    char line[64];
-    if (poll(&keys, 1, 0) <= 0)
-        return link_was_interrupted();
-    if (!fgets(line, sizeof(line), stdin))
-        clearerr(stdin);
-    return true;
-}
-
 struct jog {
     struct hand hand;
     int16_t speed;
@@ -89,9 +77,8 @@ static int keep_turning(struct jog *jog, usec_t duration)
     usec_t until = duration ? hand->run_at + duration : NEVER;
     int status = 0;
     if (!duration)
-        complain(0, "jogging %s; %s stops it", hand->remote.name,
-                 isatty(STDIN_FILENO) ? "Enter or Ctrl-C" : "a signal");
-    while (!status && !user_has_ended() && clock_now() < until &&
+        complain(0, "jogging %s; %s stops it", hand->remote.name, user_way_to_end());
+    while (!status && !user_has_ended(0) && clock_now() < until &&
            (jog->has_turned || clock_now() < hand->run_at + STARTS_WITHIN)) {
         status = hand_watch(hand);
         status = status ? status : judge(jog);

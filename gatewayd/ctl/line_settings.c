@@ -28,7 +28,7 @@ enum {
     VABUS_BAUD_MAX = 19200,
 };
 
-const char *const *settings_formats(const struct protocol *protocol)
+const char *const *line_settings_formats(const struct protocol *protocol)
 {
     static const char *const OF_RTU[FORMATS_MAX + 1] = {"8E1", "8O1", "8E2", "8N1", "8N2"};
     static const char *const OF_ASCII[FORMATS_MAX + 1] = {"7E1", "7O1", "8E1", "8O1", "7N2", "8N1"};
@@ -38,7 +38,7 @@ const char *const *settings_formats(const struct protocol *protocol)
     return protocol == ASCII ? OF_ASCII : OF_RTU;
 }
 
-struct format_text setting_format(const struct setting *setting)
+struct format_text line_setting_format(const struct line_setting *setting)
 {
     const struct serial_config *serial = &setting->serial;
     struct format_text format;
@@ -47,13 +47,13 @@ struct format_text setting_format(const struct setting *setting)
     return format;
 }
 
-static void add(struct settings *settings, const struct protocol *protocol, unsigned baud,
+static void add(struct line_settings *settings, const struct protocol *protocol, unsigned baud,
                 const char *format)
 {
     /* serial_same_port() compares only ports that have a name. */
-    struct setting setting = {protocol, {.device = "", .baud = baud}};
+    struct line_setting setting = {protocol, {.device = "", .baud = baud}};
     if (!serial_parse_format(format, &setting.serial) ||
-        setting.serial.data_bits < protocol->data_bits || settings->count == SETTINGS_MAX)
+        setting.serial.data_bits < protocol->data_bits || settings->count == LINE_SETTINGS_MAX)
         return;
     for (size_t i = 0; i < settings->count; i++)
         if (settings->items[i].protocol == protocol &&
@@ -73,13 +73,14 @@ static void add_factory_setting(void *settings, const char *name)
     profile_free(profile);
 }
 
-static void add_formats(struct settings *settings, const struct protocol *protocol, unsigned baud)
+static void add_formats(struct line_settings *settings, const struct protocol *protocol,
+                        unsigned baud)
 {
-    for (const char *const *format = settings_formats(protocol); *format; format++)
+    for (const char *const *format = line_settings_formats(protocol); *format; format++)
         add(settings, protocol, baud, *format);
 }
 
-void settings_list(struct settings *settings)
+void line_settings_list(struct line_settings *settings)
 {
     settings->count = 0;
     for (size_t i = 0; i < COUNT_OF(COMMON); i++)

@@ -4,26 +4,26 @@
 #include "ctl/prober.h"
 
 enum {
-    SETTINGS_MAX = 160,
+    LINE_SETTINGS_MAX = 160,
     FORMATS_MAX = 6, /* of one protocol */
 };
 
-struct settings {
+struct line_settings {
     size_t count;
     size_t common; /* the first so many, with the shipped profiles' factory settings */
-    struct setting items[SETTINGS_MAX];
+    struct line_setting items[LINE_SETTINGS_MAX];
 };
 
-void settings_list(struct settings *settings);
+void line_settings_list(struct line_settings *settings);
 
 /*
  * A protocol's formats, then NULL. Those with parity come first: a port without parity may take
  * replies that have one, but not the reverse.
  */
-const char *const *settings_formats(const struct protocol *protocol);
+const char *const *line_settings_formats(const struct protocol *protocol);
 
 /* Such as `8E1`. */
 struct format_text {
     char text[8];
 };
-struct format_text setting_format(const struct setting *setting);
+struct format_text line_setting_format(const struct line_setting *setting);

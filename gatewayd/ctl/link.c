@@ -212,6 +212,11 @@ int link_ask(struct link *link, json_t *request, json_t **result)
     return status;
 }
 
+int link_ask_about(struct link *link, const char *command, const char *name, json_t **result)
+{
+    return link_ask(link, json_pack("{ss ss}", "command", command, "name", name), result);
+}
+
 void link_close(struct link *link)
 {
     if (link->stream)

@@ -13,6 +13,8 @@ struct link {
 
 /* Takes ownership of `request`. Returns an exit status, and prints the reason for a failure. */
 int link_ask(struct link *link, json_t *request, json_t **result);
+/* The same for a `command` whose only argument is a name. */
+int link_ask_about(struct link *link, const char *command, const char *name, json_t **result);
 /* The next object that the daemon sends by itself. NULL at the end, or after a signal. */
 json_t *link_receive(struct link *link);
 /*

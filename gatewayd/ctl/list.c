@@ -52,9 +52,7 @@ static const char *reason_in(const struct remote *remote, const struct parameter
         return "no answer";
     if (parameter->type == TYPE_STRING && remote->protocol->form == FORM_PDU)
         return "a text, which only VABus carries";
-    bool lacks =
-        failed->reply.form == FORM_ACCESS && failed->reply.access.error == CAUSE_UNKNOWN_PARAMETER;
-    return lacks ? "not in this drive" : failed->problem;
+    return remote_cause(failed) == CAUSE_UNKNOWN_PARAMETER ? "not in this drive" : failed->problem;
 }
 
 static void add_row(struct listing *listing, const struct parameter *parameter, json_t *row)
@@ -87,7 +85,7 @@ static int add_parameter(struct listing *listing, const struct parameter *parame
     if (remote_is_lost(&outcome) && !still_answers(listing, &outcome, parameter))
         return remote_complain(&listing->remote, &outcome,
                                listing->values ? "the list is not complete" : "nothing was read");
-    if (!dataset && reading_differs_by_dataset(&outcome)) {
+    if (!dataset && remote_cause(&outcome) == CAUSE_SETS_DIFFER) {
         int status = 0;
         for (uint8_t each = 1; each < DATASET_RAM && !status; each++)
             status = add_parameter(listing, parameter, each);

@@ -4,12 +4,10 @@ bin_gatewayctl_SOURCES = \
 	gatewayd/ctl/backup_command.c \
 	gatewayd/ctl/backup_drive.c gatewayd/ctl/backup_drive.h \
 	gatewayd/ctl/backup_file.c gatewayd/ctl/backup_file.h \
-	gatewayd/ctl/backup_plant.c gatewayd/ctl/backup_plant.h \
 	gatewayd/ctl/backup_scope.c gatewayd/ctl/backup_scope.h \
 	gatewayd/ctl/check.c \
 	gatewayd/ctl/commands.c gatewayd/ctl/commands.h \
 	gatewayd/ctl/comparison.c gatewayd/ctl/comparison.h \
-	gatewayd/ctl/confirm.c gatewayd/ctl/confirm.h \
 	gatewayd/ctl/ctl.h \
 	gatewayd/ctl/discover.c \
 	gatewayd/ctl/events.c \
@@ -42,6 +40,7 @@ bin_gatewayctl_SOURCES = \
 	gatewayd/ctl/survey_print.c \
 	gatewayd/ctl/trace.c \
 	gatewayd/ctl/troubles.c gatewayd/ctl/troubles.h \
+	gatewayd/ctl/user.c gatewayd/ctl/user.h \
 	gatewayd/ctl/value.c \
 	gatewayd/ctl/watch.c \
 	gatewayd/ctl/watch_reads.c gatewayd/ctl/watch_reads.h \

@@ -34,8 +34,7 @@ struct brief {
     char text[96];
 };
 
-/* A time of the daemon's in this machine's zone, which is named if `with_zone`. "" if it is none.
- */
+/* A daemon's time in this machine's zone, which is named if `with_zone`. "" if it is no time. */
 struct brief local_time(const char *utc, bool with_zone);
 /* A member that counts milliseconds, as `21 s` or `3 days`; `never` if it is no number. */
 struct brief age_in(const json_t *object, const char *key);

@@ -29,7 +29,7 @@ enum {
 
 struct prober {
     struct tty *tty;
-    struct setting setting;
+    struct line_setting setting;
     enum halt halt;
     bool echoes;
     enum mark mark;
@@ -100,10 +100,10 @@ bool prober_echoes(const struct prober *prober)
     return prober->echoes;
 }
 
-bool prober_set(struct prober *prober, const struct setting *setting)
+bool prober_set(struct prober *prober, const struct line_setting *setting)
 {
     const char *device = prober->setting.serial.device;
-    struct setting wanted = *setting;
+    struct line_setting wanted = *setting;
     char problem[PROBLEM_SIZE];
     wanted.serial.device = device;
     bool done =
@@ -151,7 +151,7 @@ static size_t discard(struct prober *prober, usec_t deadline, size_t enough)
 
 void prober_listen(struct prober *prober, usec_t duration)
 {
-    prober_set(prober, &(struct setting){.serial = {NULL, LISTENING_BAUD, 8, 1, 'N'}});
+    prober_set(prober, &(struct line_setting){.serial = {NULL, LISTENING_BAUD, 8, 1, 'N'}});
     if (discard(prober, clock_now() + duration, TRAFFIC_MIN) >= TRAFFIC_MIN)
         prober->halt = HALT_OTHER_MASTER;
 }

@@ -7,7 +7,7 @@
 #include "config/config.h"
 
 /* How a line talks. Of `serial`, only rate and format count. */
-struct setting {
+struct line_setting {
     const struct protocol *protocol;
     struct serial_config serial;
 };
@@ -42,7 +42,7 @@ void prober_listen(struct prober *prober, usec_t duration);
 bool prober_drain(struct prober *prober, usec_t duration);
 
 /* False if the port cannot do that rate or format. */
-bool prober_set(struct prober *prober, const struct setting *setting);
+bool prober_set(struct prober *prober, const struct line_setting *setting);
 /* Sends `read` in the latest setting, unless harmless_frame() refuses it. */
 struct answer prober_ask(struct prober *prober, uint8_t unit, const struct message *read,
                          usec_t timeout);

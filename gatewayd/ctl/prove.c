@@ -1,9 +1,9 @@
 /* `prove`: says what it will do, asks, and prints the report. proof.c has the trials. */
 #include "base/date.h"
 #include "base/wall.h"
-#include "ctl/confirm.h"
 #include "ctl/output.h"
 #include "ctl/proof.h"
+#include "ctl/user.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -11,14 +11,6 @@
 enum {
     LEAST_SPEED = 100 /* in 0.01 Hz; less could not be told from rest */
 };
-
-static const struct control_word *control_of(const struct remote *remote)
-{
-    for (size_t i = 0; i < remote->profile->control_count; i++)
-        if (strcmp(remote->profile->controls[i].name, remote->control) == 0)
-            return &remote->profile->controls[i];
-    return NULL;
-}
 
 static int announce(struct proof *proof, const struct options *options)
 {
@@ -39,7 +31,7 @@ static int announce(struct proof *proof, const struct options *options)
             lacks[ACTION_QUICK_STOP] ? "" : ", the quick stop");
     if (options->yes)
         return 0;
-    if (!confirm_with_user(remote->link, "Go on?"))
+    if (!user_confirms(remote->link, "Go on?"))
         return complain(EXIT_NO, "nothing was written; answer y on a terminal, or add --yes");
     /* The user may have taken long. */
     return hand_take(&proof->hand, false);
@@ -68,7 +60,7 @@ static json_t *report_of(const struct proof *proof, int status)
                     json_array_get(proof->steps, json_array_size(proof->steps) - 1), "ok"));
     return json_pack("{ss ss ss ss ss ss sf sO sb sb sb so}", "drive", remote->name, "model",
                      remote->profile->title, "profile", remote->profile->name, "control",
-                     remote->control, "time", date_text(wall_now()).text, "version",
+                     remote->control->name, "time", date_text(wall_now()).text, "version",
                      PACKAGE_VERSION, "speed_hz", proof->speed / 100.0, "steps", proof->steps,
                      "fits", fits, "may_turn", proof->may_turn, "reference_put_back",
                      !status || (link_was_interrupted() && !proof->may_turn), "not_proved",
@@ -88,23 +80,22 @@ static void print_report(const json_t *report)
         const json_t *step = json_array_get(steps, i);
         bool is_broken_off = strncmp(text_in(step, "found"), BROKEN_OFF, strlen(BROKEN_OFF)) == 0;
         table_add(table, "%s\t%s\t%s", text_in(step, "step"),
-                  json_is_true(json_object_get(step, "ok")) ? "ok"
-                  : is_broken_off                           ? "unknown"
-                                                            : "wrong",
+                  flag_in(step, "ok") ? "ok"
+                  : is_broken_off     ? "unknown"
+                                      : "wrong",
                   text_in(step, "found"));
     }
     table_print(table);
-    if (json_is_true(json_object_get(report, "fits"))) {
+    if (flag_in(report, "fits")) {
         puts("\nThe profile fits this drive, and the motor is at rest. Not proved:");
         for (size_t i = 0; i < json_array_size(open); i++)
             printf("  - %s\n", json_string_value(json_array_get(open, i)));
         return;
     }
     printf("\nThe profile is NOT proved on this drive. %s\n",
-           json_is_true(json_object_get(report, "may_turn"))
-               ? "THE MOTOR MAY STILL TURN: stop it at the drive."
-               : "The drive shows that the motor is at rest.");
-    if (!json_is_true(json_object_get(report, "reference_put_back")))
+           flag_in(report, "may_turn") ? "THE MOTOR MAY STILL TURN: stop it at the drive."
+                                       : "The drive shows that the motor is at rest.");
+    if (!flag_in(report, "reference_put_back"))
         puts("Its reference was not put back, since the motor might follow it.");
 }
 
@@ -135,7 +126,7 @@ int command_prove(struct link *link, const struct options *options)
     if (abs(proof.speed) < LEAST_SPEED)
         return complain(EXIT_USAGE, "a proof needs 1 Hz at least; try 5Hz");
     status = hand_open(&proof.hand, link, options->words[0]);
-    if (!status && !(proof.control = control_of(&proof.hand.remote)))
+    if (!status && !(proof.control = proof.hand.remote.control))
         status = complain(
             EXIT_NO, "the profile has changed since the gateway read it; try: gatewayctl reload");
     status = status ? status : hand_take(&proof.hand, false);

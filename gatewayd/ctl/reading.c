@@ -71,8 +71,3 @@ struct outcome reading_take(struct remote *remote, uint16_t number, uint8_t data
         *reading = reading_of(remote, &outcome);
     return outcome;
 }
-
-bool reading_differs_by_dataset(const struct outcome *outcome)
-{
-    return outcome->reply.form == FORM_ACCESS && outcome->reply.access.error == CAUSE_SETS_DIFFER;
-}

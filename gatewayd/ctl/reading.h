@@ -14,5 +14,3 @@ json_t *reading_without_value(const struct parameter *parameter, uint8_t dataset
 /* Reads a parameter, listed or not. `*reading` is NULL unless that succeeds. */
 struct outcome reading_take(struct remote *remote, uint16_t number, uint8_t dataset,
                             json_t **reading);
-/* Whether a read of dataset 0 has failed only because datasets 1 to 4 are not alike. */
-bool reading_differs_by_dataset(const struct outcome *outcome);

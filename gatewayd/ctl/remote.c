@@ -15,15 +15,31 @@ struct profile *remote_load_profile(const json_t *drive)
     return profile;
 }
 
+static int32_t address_in(const json_t *drive, const char *key)
+{
+    const json_t *address = json_object_get(drive, key);
+    return json_is_integer(address) ? (int32_t)json_integer_value(address) : NO_ADDRESS;
+}
+
+static const struct control_word *control_named(const struct profile *profile, const char *name)
+{
+    for (size_t i = 0; profile && i < profile->control_count; i++)
+        if (strcmp(profile->controls[i].name, name) == 0)
+            return &profile->controls[i];
+    return NULL;
+}
+
 int remote_open(struct remote *remote, struct link *link, const char *name)
 {
     json_t *drive = NULL;
     *remote = (struct remote){.link = link, .name = name, .ask_options = json_object()};
-    int status = link_ask(link, json_pack("{ss ss}", "command", "drive", "name", name), &drive);
+    int status = link_ask_about(link, "drive", name, &drive);
     if (!status && !(remote->profile = remote_load_profile(drive)))
         status = EXIT_USAGE;
     remote->has_control = *text_in(drive, "control");
-    snprintf(remote->control, sizeof(remote->control), "%s", text_in(drive, "control"));
+    remote->control = control_named(remote->profile, text_in(drive, "control"));
+    remote->channel = address_in(drive, "channel");
+    remote->channel_value = address_in(drive, "channel_value");
     remote->identity = json_incref(json_object_get(drive, "identity"));
     remote->protocol = protocol_named(text_in(drive, "protocol"));
     remote->byte_order = (enum byte_order)number_in(drive, "byte_order");
@@ -75,7 +91,7 @@ struct outcome remote_request(struct link *link, json_t *request)
     if (!outcome.status && !message_from_json(json_object_get(result, "reply"), &outcome.reply))
         outcome.status = complain(EXIT_UNREACHABLE, "gatewayd's reply makes no sense");
     outcome.reported = outcome.status != 0;
-    outcome.ran = json_is_true(json_object_get(result, "ran"));
+    outcome.ran = flag_in(result, "ran");
     outcome.failure = failure;
     if (!outcome.reported && failure != FAILURE_NONE)
         explain(&outcome, failure, text_in(result, "why"));
@@ -142,8 +158,8 @@ struct outcome remote_common(struct remote *remote, uint16_t address, uint16_t *
 bool remote_is_armed(struct remote *remote)
 {
     json_t *drive = NULL;
-    link_ask(remote->link, json_pack("{ss ss}", "command", "drive", "name", remote->name), &drive);
-    bool armed = strcmp(text_in(drive, "failsafe"), "armed") == 0;
+    link_ask_about(remote->link, "drive", remote->name, &drive);
+    bool armed = has_text(drive, "failsafe", "armed");
     json_decref(drive);
     return armed;
 }
@@ -159,6 +175,11 @@ int remote_release(struct remote *remote)
 bool remote_is_lost(const struct outcome *outcome)
 {
     return outcome->reported || outcome->status == EXIT_UNREACHABLE;
+}
+
+unsigned remote_cause(const struct outcome *outcome)
+{
+    return outcome->reply.form == FORM_ACCESS ? outcome->reply.access.error : CAUSE_NONE;
 }
 
 int64_t remote_value(const struct remote *remote, const struct outcome *outcome)

@@ -13,10 +13,11 @@ struct remote {
     struct profile *profile;
     const struct protocol *protocol; /* of its line */
     enum byte_order byte_order;
-    bool has_control;        /* its control word and status word are known */
-    char control[ITEM_SIZE]; /* the name of that word */
-    json_t *identity;        /* the daemon refuses requests once the name means something else */
-    json_t *ask_options;     /* added to each `ask`; see admin/ask.h */
+    int32_t channel, channel_value;     /* the registers of its parameter channel, or NO_ADDRESS */
+    bool has_control;                   /* the daemon knows its control word and status word */
+    const struct control_word *control; /* NULL also if the profile has since lost that word */
+    json_t *identity;    /* the daemon refuses requests once the name means something else */
+    json_t *ask_options; /* added to each `ask`; see admin/ask.h */
 };
 
 struct outcome {
@@ -52,6 +53,8 @@ int remote_release(struct remote *remote);
 
 /* The gateway or the drive cannot be reached, so further requests would fail too. */
 bool remote_is_lost(const struct outcome *outcome);
+/* The error of a parameter access. CAUSE_NONE for any other outcome. */
+unsigned remote_cause(const struct outcome *outcome);
 /* The value in the outcome of a successful read of a number. */
 int64_t remote_value(const struct remote *remote, const struct outcome *outcome);
 /* Prints why `what` failed, unless that has been reported. Returns the exit status. */

@@ -2,8 +2,8 @@
 #include "codec/common.h"
 #include "codec/message_json.h"
 #include "ctl/comparison.h"
-#include "ctl/confirm.h"
 #include "ctl/output.h"
+#include "ctl/user.h"
 
 #include <string.h>
 #include <time.h>
@@ -34,8 +34,7 @@ static int check_standstill(struct remote *remote, const struct setting *written
 static int check_not_armed(struct remote *remote)
 {
     json_t *drive = NULL;
-    int status = link_ask(remote->link,
-                          json_pack("{ss ss}", "command", "drive", "name", remote->name), &drive);
+    int status = link_ask_about(remote->link, "drive", remote->name, &drive);
     const char *state = text_in(drive, "failsafe");
     if (strcmp(state, "armed") == 0 || strcmp(state, "stopping") == 0)
         status = complain(EXIT_NO,
@@ -121,7 +120,7 @@ static int confirm(struct comparison *comparison)
         return complain(EXIT_NO, "nothing was written; add --yes to write these values");
     snprintf(question, sizeof(question), "Write %zu value%s to drive %s?", comparison->count,
              comparison->count == 1 ? "" : "s", remote->name);
-    return confirm_with_user(remote->link, question) ? 0 : complain(EXIT_NO, "nothing was written");
+    return user_confirms(remote->link, question) ? 0 : complain(EXIT_NO, "nothing was written");
 }
 
 static int restore_one(struct backup_drive *drive, struct difference *difference)
@@ -130,12 +129,12 @@ static int restore_one(struct backup_drive *drive, struct difference *difference
     int status = check_no_run_waits(drive);
     if (status)
         return status;
-    struct reading reading = {.outcome = backup_drive_write(drive, setting, difference->width)};
-    const struct outcome *outcome = &reading.outcome;
+    struct readback readback = {.outcome = backup_drive_write(drive, setting, difference->width)};
+    const struct outcome *outcome = &readback.outcome;
     difference->read_only = difference->scope == SCOPE_UNLISTED && outcome_is_read_only(outcome);
     if (!outcome->status)
-        reading = backup_drive_read(drive, setting);
-    difference->restored = reading_holds(&reading, setting->value);
+        readback = backup_drive_read(drive, setting);
+    difference->restored = readback_holds(&readback, setting->value);
     snprintf(difference->problem, sizeof(difference->problem), "%.95s",
              outcome->status        ? outcome->problem
              : difference->restored ? ""

@@ -7,7 +7,6 @@
 #define BRIEF_WAIT_MIN MSEC(100)
 
 enum {
-    STATUS_WORD = 411, /* every drive that speaks VABus has it */
     MODBUS_LAST = 247,
     DELAY_MARGIN = 4, /* a brief wait is so many times the slowest answer */
 };
@@ -45,7 +44,7 @@ static const char *name_at(const json_t *line, unsigned unit)
 static json_t *describe(struct link *link, const char *line, int *status)
 {
     json_t *description = NULL;
-    *status = link_ask(link, json_pack("{ss ss}", "command", "line", "name", line), &description);
+    *status = link_ask_about(link, "line", line, &description);
     return description;
 }
 
@@ -84,7 +83,7 @@ static void probe(struct scan *scan, unsigned unit, usec_t brief)
 {
     struct message request = {.form = FORM_PDU, .pdu = pdu_read(FUNCTION_READ_HOLDING, 0, 1)};
     if (scan->protocol->form == FORM_ACCESS)
-        request = (struct message){.form = FORM_ACCESS, .access = {.number = STATUS_WORD}};
+        request = (struct message){.form = FORM_ACCESS, .access = {.number = AGILE_STATUS_WORD}};
     struct message reply;
     progress("unit %u; %u found so far", unit, scan->found);
     aim(scan, unit, brief ? brief : scan->timeout);

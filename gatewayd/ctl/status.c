@@ -1,4 +1,4 @@
-/* `status` and `reload`. */
+/* `status`, `reload` and `release`. */
 #include "ctl/link.h"
 #include "ctl/output.h"
 #include "ctl/troubles.h"
@@ -30,8 +30,10 @@ static void add_line(json_t *table, const json_t *line)
               number_in(line, "timeouts"), number_in(line, "stray_bytes"));
 }
 
-/* A drive's `state` stays `online` for a while after it has fallen silent or lost its line, and for
- * ever if nobody asks it. */
+/*
+ * A drive's `state` stays `online` for a while after it has fallen silent or lost its line, and for
+ * ever if nobody asks it.
+ */
 static const char *reach_of(const json_t *drive)
 {
     const json_t *condition = json_object_get(drive, "condition");
@@ -41,26 +43,24 @@ static const char *reach_of(const json_t *drive)
         return state;
     if (number_in(drive, "reply_age_ms") > HEARD_MS)
         state = "unheard";
-    if (strcmp(text_in(condition, "severity"), "alarm") != 0)
+    if (!has_text(condition, "severity", "alarm"))
         return state;
     if (strcmp(diagnosis, "port_down") == 0)
         return "line_down";
-    bool is_silent =
-        strcmp(diagnosis, "silence") == 0 || strcmp(text_in(condition, "code"), "silent") == 0;
+    bool is_silent = strcmp(diagnosis, "silence") == 0 || has_text(condition, "code", "silent");
     return is_silent ? "silent" : state;
 }
 
 /* NULL if the device has no motor. */
 static const json_t *motor_in(const json_t *drive)
 {
-    return json_is_true(json_object_get(drive, "has_motor")) ? json_object_get(drive, "motor")
-                                                             : NULL;
+    return flag_in(drive, "has_motor") ? json_object_get(drive, "motor") : NULL;
 }
 
 static struct brief motor_state_of(const json_t *motor)
 {
     struct brief state = {"-"};
-    if (number_in(motor, "age_ms") > FRESH_MS && strcmp(text_in(motor, "state"), "unknown") != 0)
+    if (number_in(motor, "age_ms") > FRESH_MS && !has_text(motor, "state", "unknown"))
         snprintf(state.text, sizeof(state.text), "was %s %.20s ago", text_in(motor, "state"),
                  age_in(motor, "age_ms").text);
     else if (motor)
@@ -91,10 +91,10 @@ static void add_listener(json_t *table, const json_t *listener)
 {
     table_add(table, "%s\t%s\t%s%s\t%s%s\t%lld\t%lld\t%lld\t%lld", text_in(listener, "name"),
               text_in(listener, "state"), text_in(listener, "protocol"),
-              json_is_true(json_object_get(listener, "tls")) ? " with TLS" : "",
-              text_in(listener, "address"), framing_in(listener).text,
-              number_in(listener, "clients"), number_in(listener, "requests"),
-              number_in(listener, "errors"), number_in(listener, "refused"));
+              flag_in(listener, "tls") ? " with TLS" : "", text_in(listener, "address"),
+              framing_in(listener).text, number_in(listener, "clients"),
+              number_in(listener, "requests"), number_in(listener, "errors"),
+              number_in(listener, "refused"));
 }
 
 static void add_client(json_t *table, const json_t *client)
@@ -193,7 +193,7 @@ int command_reload(struct link *link, const struct options *options)
     int status = link_ask(link, json_pack("{ss}", "command", "reload"), &result);
     if (status)
         return status;
-    bool reloaded = json_is_true(json_object_get(result, "reloaded"));
+    bool reloaded = flag_in(result, "reloaded");
     print_remarks(json_object_get(result, "mistakes"));
     print_remarks(json_object_get(result, "warnings"));
     if (options->json)
@@ -207,8 +207,7 @@ int command_reload(struct link *link, const struct options *options)
 int command_release(struct link *link, const struct options *options)
 {
     json_t *result = NULL;
-    int status = link_ask(
-        link, json_pack("{ss ss}", "command", "give_up", "name", options->words[0]), &result);
+    int status = link_ask_about(link, "give_up", options->words[0], &result);
     if (status)
         return status;
     if (options->json)

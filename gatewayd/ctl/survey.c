@@ -21,7 +21,7 @@ struct surveyor {
 /* Each of some units at each of some settings. The lowest unit comes first at all of them. */
 struct walk {
     const char *title;
-    const struct setting *settings;
+    const struct line_setting *settings;
     size_t setting_count;
     usec_t least_timeout;
     bool ends_at_answer;
@@ -44,8 +44,8 @@ static struct answer ask(struct surveyor *surveyor, uint8_t unit, const struct m
 }
 
 /* A refusal shows a unit as well as a value does. */
-static struct answer probe(struct surveyor *surveyor, const struct setting *setting, uint8_t unit,
-                           usec_t timeout)
+static struct answer probe(struct surveyor *surveyor, const struct line_setting *setting,
+                           uint8_t unit, usec_t timeout)
 {
     struct message read = {.form = FORM_PDU, .pdu = pdu_read(FUNCTION_READ_HOLDING, 0, 1)};
     if (setting->protocol->form == FORM_ACCESS)
@@ -56,7 +56,8 @@ static struct answer probe(struct surveyor *surveyor, const struct setting *sett
 }
 
 /* What seemed a reply may have been a late one, to a read in an earlier setting. */
-static bool answers_again(struct surveyor *surveyor, const struct setting *setting, uint8_t unit)
+static bool answers_again(struct surveyor *surveyor, const struct line_setting *setting,
+                          uint8_t unit)
 {
     usec_t timeout = timeout_from(surveyor->survey, MAX(surveyor->survey->timeout, PATIENCE));
     for (int i = 0; i < CONFIRMATION_TRIES; i++) {
@@ -71,13 +72,13 @@ static struct answer take_step(struct surveyor *surveyor, const struct walk *wal
                                bool patient)
 {
     struct survey *survey = surveyor->survey;
-    const struct setting *setting = &walk->settings[step % walk->setting_count];
+    const struct line_setting *setting = &walk->settings[step % walk->setting_count];
     uint8_t address = walk->units[step / walk->setting_count];
     struct surveyed_unit *unit = &survey->units[address];
     if (unit->answers)
         return (struct answer){ANSWER_NONE};
     progress("%s: unit %u at %u %s %s", walk->title, address, setting->serial.baud,
-             setting_format(setting).text, setting->protocol->name);
+             line_setting_format(setting).text, setting->protocol->name);
     usec_t timeout = timeout_from(survey, MAX(walk->least_timeout, patient ? PATIENCE : 0));
     struct answer answer = probe(surveyor, setting, address, timeout);
     if (answer.kind == ANSWER_REPLY && walk->ends_at_answer && !patient &&
@@ -128,8 +129,8 @@ static void take_walk(struct surveyor *surveyor, struct walk *walk)
 
 static void search(struct surveyor *surveyor)
 {
-    struct settings settings;
-    settings_list(&settings);
+    struct line_settings settings;
+    line_settings_list(&settings);
     usec_t timeout = surveyor->survey->timeout;
     take_walk(surveyor,
               &(struct walk){"common settings", settings.items, settings.common, timeout, true});
@@ -142,11 +143,11 @@ static void search(struct surveyor *surveyor)
 static void try_formats(struct surveyor *surveyor)
 {
     struct survey *survey = surveyor->survey;
-    struct setting setting = survey->setting;
+    struct line_setting setting = survey->setting;
     uint8_t unit = 1;
     while (!survey->units[unit].answers)
         unit++;
-    for (const char *const *format = settings_formats(setting.protocol); *format; format++) {
+    for (const char *const *format = line_settings_formats(setting.protocol); *format; format++) {
         progress("formats: unit %u at %u %s", unit, setting.serial.baud, *format);
         serial_parse_format(*format, &setting.serial);
         bool known = serial_same_port(&setting.serial, &survey->setting.serial);
@@ -161,7 +162,7 @@ static void try_formats(struct surveyor *surveyor)
 /* The second walk is for a unit whose reply was lost. */
 static void find_units(struct surveyor *surveyor)
 {
-    struct setting setting = surveyor->survey->setting;
+    struct line_setting setting = surveyor->survey->setting;
     take_walk(surveyor, &(struct walk){"units", &setting, 1, surveyor->survey->timeout});
     take_walk(surveyor, &(struct walk){"silent units again", &setting, 1, TIMEOUT_MIN});
 }

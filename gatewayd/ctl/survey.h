@@ -17,11 +17,11 @@ struct survey {
     usec_t timeout;       /* for each read of the search */
 
     /* `setting.protocol` is NULL until a unit has answered. */
-    struct setting setting;
+    struct line_setting setting;
     size_t format_count;
     const char *formats[FORMATS_MAX]; /* all in which the first unit answers */
-    struct setting garbled_at; /* the first that gave a damaged reply, if it has a protocol */
-    usec_t slowest;            /* of the replies' delays */
+    struct line_setting garbled_at; /* the first that gave a damaged reply, if it has a protocol */
+    usec_t slowest;                 /* of the replies' delays */
     bool echoes;
     enum halt halt; /* why it is incomplete */
     struct surveyed_unit units[UNITS];

@@ -15,7 +15,7 @@ static const char *doubt_about(const struct surveyed_unit *unit)
 
 static void print_line(const struct survey *survey)
 {
-    const struct setting *setting = &survey->setting;
+    const struct line_setting *setting = &survey->setting;
     const char *quote = strpbrk(survey->device, " ;#") ? "\"" : "";
     puts("\n[line bus]");
     if (strncmp(survey->device, "/dev/ttyUSB", strlen("/dev/ttyUSB")) == 0)
@@ -28,7 +28,7 @@ static void print_line(const struct survey *survey)
             printf("%s %s", i ? "," : "", survey->formats[i]);
         puts(". Take the one that the drives are set to.");
     }
-    printf("format = %s\n", setting_format(setting).text);
+    printf("format = %s\n", line_setting_format(setting).text);
     if (survey->echoes)
         puts("echo = yes");
     if (survey->slowest > USUAL_DELAY_MAX)
@@ -125,15 +125,15 @@ static json_t *unit_json(unsigned address, const struct surveyed_unit *unit)
 
 static json_t *line_json(const struct survey *survey)
 {
-    const struct setting *setting = &survey->setting;
+    const struct line_setting *setting = &survey->setting;
     if (!setting->protocol)
         return json_null();
     json_t *formats = json_array();
     for (size_t i = 0; i < survey->format_count; i++)
         json_array_append_new(formats, json_string(survey->formats[i]));
     return json_pack("{ss si ss so sb sI}", "protocol", setting->protocol->name, "baud",
-                     (int)setting->serial.baud, "format", setting_format(setting).text, "formats",
-                     formats, "echo", survey->echoes, "slowest_ms",
+                     (int)setting->serial.baud, "format", line_setting_format(setting).text,
+                     "formats", formats, "echo", survey->echoes, "slowest_ms",
                      (json_int_t)(survey->slowest / MSEC(1)));
 }
 

@@ -105,8 +105,7 @@ static bool show(struct tracer *tracer, json_t *entry)
     }
     uint8_t bytes[FRAME_MAX];
     size_t length = 0;
-    bool is_request =
-        *kind->mark == '>' || strcmp(text_in(entry, "traffic"), "foreign_request") == 0;
+    bool is_request = *kind->mark == '>' || has_text(entry, "traffic", "foreign_request");
     return !tracer->pcap ||
            !bytes_from_json(json_object_get(entry, "bytes"), bytes, sizeof(bytes), &length) ||
            !length ||
@@ -141,8 +140,7 @@ static int follow(struct tracer *tracer, struct link *link)
 int command_trace(struct link *link, const struct options *options)
 {
     json_t *line = NULL;
-    int status =
-        link_ask(link, json_pack("{ss ss}", "command", "trace", "name", options->words[0]), &line);
+    int status = link_ask_about(link, "trace", options->words[0], &line);
     struct tracer tracer = {.options = options,
                             .protocol = protocol_named(text_in(line, "protocol"))};
     json_decref(line);

@@ -40,11 +40,6 @@ struct listing {
     size_t items;
 };
 
-static bool has(const json_t *object, const char *key, const char *text)
-{
-    return strcmp(text_in(object, key), text) == 0;
-}
-
 static const json_t *condition_in(const json_t *drive)
 {
     return json_object_get(drive, "condition");
@@ -97,7 +92,7 @@ static void print_details(const json_t *drive)
     const json_t *trip = json_object_get(drive, "trip");
     const char *diagnosis = text_in(diagnosis_in(drive), "text");
     if (json_is_object(trip)) {
-        bool is_uncontrolled = has(condition, "code", "uncontrolled");
+        bool is_uncontrolled = has_text(condition, "code", "uncontrolled");
         struct brief time = local_time(text_in(trip, "time"), true);
         printf("    %s%s%s", is_uncontrolled ? "lost" : "tripped", *time.text ? " at " : "",
                time.text);
@@ -158,12 +153,12 @@ static void list_drives(struct listing *listing, const char *severity,
 
 static bool is_dead(const json_t *line)
 {
-    return has(line, "state", "down") || has(diagnosis_in(line), "code", "silence");
+    return has_text(line, "state", "down") || has_text(diagnosis_in(line), "code", "silence");
 }
 
 static bool is_on_line(const json_t *drive, const json_t *line)
 {
-    return has(drive, "line", text_in(line, "name"));
+    return has_text(drive, "line", text_in(line, "name"));
 }
 
 static void print_group(const struct listing *listing, const char *words, const json_t *drives)
@@ -242,8 +237,7 @@ static void list_conditions(struct listing *listing, const char *severity)
 /* What stands for a line's broadcasts is worth a word only once the fail-safe has acted on it. */
 static bool is_worth_listing(const json_t *drive)
 {
-    return !json_is_true(json_object_get(drive, "broadcast")) ||
-           json_is_object(json_object_get(drive, "trip"));
+    return !flag_in(drive, "broadcast") || json_is_object(json_object_get(drive, "trip"));
 }
 
 void troubles_print(const json_t *report, bool all)

@@ -3,11 +3,10 @@
 #include "codec/common.h"
 #include "ctl/output.h"
 #include "ctl/reading.h"
+#include "ctl/user.h"
 #include "profile/keypad.h"
 
-#include <poll.h>
 #include <string.h>
-#include <unistd.h>
 
 enum {
     HOLD_POLL_MS = 200
@@ -75,7 +74,8 @@ static struct outcome read_dataset(struct target *target, uint8_t dataset, bool 
 static int read_target(struct target *target, const struct options *options)
 {
     struct outcome outcome = read_dataset(target, (uint8_t)MAX(options->dataset, 0), options->json);
-    bool each_set = reading_differs_by_dataset(&outcome) && options->dataset < 0 && !options->json;
+    bool each_set =
+        remote_cause(&outcome) == CAUSE_SETS_DIFFER && options->dataset < 0 && !options->json;
     for (uint8_t dataset = 1; each_set && dataset < DATASET_RAM; dataset++) {
         outcome = read_dataset(target, dataset, false);
         if (outcome.status)
@@ -97,11 +97,9 @@ int command_read(struct link *link, const struct options *options)
 /* Each poll is a sign of life, for the gateway's watchdog and for the drive's own. */
 static int hold(struct remote *remote)
 {
-    struct pollfd keys = {.fd = isatty(STDIN_FILENO) ? STDIN_FILENO : -1, .events = POLLIN};
     fflush(stdout);
-    complain(0, "holding the motor of %s; %s stops it", remote->name,
-             keys.fd < 0 ? "a signal" : "Enter or Ctrl-C");
-    while (!link_was_interrupted() && poll(&keys, 1, HOLD_POLL_MS) == 0) {
+    complain(0, "holding the motor of %s; %s stops it", remote->name, user_way_to_end());
+    while (!user_has_ended(HOLD_POLL_MS)) {
         uint16_t state = 0;
         struct outcome outcome = remote_common(remote, COMMON_STATUS, &state);
         if (outcome.reported)
@@ -114,9 +112,6 @@ static int hold(struct remote *remote)
                        : state & COMMON_RUNNING      ? "running"
                                                      : "not running; see gatewayctl check");
     }
-    char line[64];
-    if (keys.revents & POLLIN && !fgets(line, sizeof(line), stdin))
-        clearerr(stdin);
     return 0;
 }
 
@@ -145,7 +140,7 @@ static int prepare(struct target *target, const char *text, struct access *acces
     uint8_t width = type_width(type);
     if (!problem && !width) {
         struct outcome outcome = remote_read(&target->remote, target->number, access->dataset);
-        if (outcome.reply.access.error == CAUSE_SETS_DIFFER)
+        if (remote_cause(&outcome) == CAUSE_SETS_DIFFER)
             outcome = remote_read(&target->remote, target->number, 1);
         if (outcome.status)
             return remote_complain(&target->remote, &outcome, target->label);

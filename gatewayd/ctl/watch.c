@@ -79,7 +79,7 @@ static int fetch(struct watch *watch, const char *command, json_t **result)
             withdraw_table(watch);
     }
     json_t *reply = is_ready ? link_receive(watch->link) : NULL;
-    bool is_busy = watch->has_shown && strcmp(text_in(reply, "kind"), "busy") == 0;
+    bool is_busy = watch->has_shown && has_text(reply, "kind", "busy");
     *result = json_incref(json_object_get(reply, "result"));
     json_decref(reply);
     if (*result || is_busy || link_was_interrupted()) {
@@ -101,7 +101,7 @@ static json_t *choose(const json_t *all, json_t *names)
         json_t *drive = json_array_get(all, i);
         if (json_object_size(names))
             json_object_set(by_name, text_in(drive, "name"), drive);
-        else if (json_is_true(json_object_get(drive, "declared")))
+        else if (flag_in(drive, "declared"))
             json_array_append(chosen, drive);
     }
     const char *name = NULL;
@@ -187,8 +187,7 @@ static int run_rounds(struct watch *watch, struct watch_reads *reads)
 static int add_name(struct watch *watch, const char *word)
 {
     json_t *drive = NULL;
-    int status =
-        link_ask(watch->link, json_pack("{ss ss}", "command", "drive", "name", word), &drive);
+    int status = link_ask_about(watch->link, "drive", word, &drive);
     if (!status && !*text_in(drive, "name"))
         status = complain(EXIT_USAGE,
                           "drive %s has no values to watch; give it a [drive] section with its "

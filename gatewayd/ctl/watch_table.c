@@ -20,11 +20,6 @@ static const struct gauge_column {
     {"power_kw", "kW", 1},     {"dc_link_v", "V", 0},
 };
 
-static bool has(const json_t *object, const char *key, const char *text)
-{
-    return strcmp(text_in(object, key), text) == 0;
-}
-
 /* An old value is in brackets. */
 static struct brief dated(const char *text, json_int_t age_ms)
 {
@@ -64,21 +59,22 @@ static struct brief state_of(const json_t *drive)
 {
     const json_t *condition = json_object_get(drive, "condition");
     const json_t *motor = json_object_get(drive, "motor");
-    bool is_alarm = has(condition, "severity", "alarm");
+    bool is_alarm = has_text(condition, "severity", "alarm");
     json_int_t age_ms = number_in(newest_in(drive), "age_ms");
-    if (is_alarm && !has(condition, "code", "faulted"))
+    if (is_alarm && !has_text(condition, "code", "faulted"))
         return dated(text_in(condition, "code"), 0);
-    if (json_is_true(json_object_get(drive, "has_motor")))
+    if (flag_in(drive, "has_motor"))
         return dated(text_in(motor, "state"), age_ms);
-    return dated(has(condition, "code", "unknown") ? "unknown" : text_in(drive, "state"), age_ms);
+    return dated(has_text(condition, "code", "unknown") ? "unknown" : text_in(drive, "state"),
+                 age_ms);
 }
 
 static const char *note_of(const json_t *drive)
 {
     const json_t *condition = json_object_get(drive, "condition");
-    if (has(condition, "severity", "alarm") || has(condition, "severity", "warning"))
+    if (has_text(condition, "severity", "alarm") || has_text(condition, "severity", "warning"))
         return text_in(condition, "text");
-    if (json_is_true(json_object_get(drive, "rests")))
+    if (flag_in(drive, "rests"))
         return "not read, so that it can notice that the client that ran it is silent";
     return "";
 }
@@ -98,7 +94,8 @@ static void print_rest(const json_t *drives, size_t shown, size_t width)
 {
     size_t alarms = 0;
     for (size_t i = shown; i < json_array_size(drives); i++)
-        alarms += has(json_object_get(json_array_get(drives, i), "condition"), "severity", "alarm");
+        alarms +=
+            has_text(json_object_get(json_array_get(drives, i), "condition"), "severity", "alarm");
     print_within(width, "%zu more, %zu with an alarm; name the drives to watch",
                  json_array_size(drives) - shown, alarms);
 }

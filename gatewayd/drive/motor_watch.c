@@ -1,3 +1,4 @@
+/* report/page/runs.js and incidents.js recognise some of the texts here by their words. */
 #include "drive/motor_watch.h"
 
 #include "base/timer.h"

@@ -364,6 +364,14 @@ bool task_has_clients_stop(const struct task *task)
     return task->job.stops && !task->job.is_own_stop;
 }
 
+bool task_any_has_clients_stop(struct drive *drive)
+{
+    const struct task *task = task_next(drive, NULL);
+    while (task && !task_has_clients_stop(task))
+        task = task_next(drive, task);
+    return task != NULL;
+}
+
 /* A broadcast's run is no task of this drive. It is refused when its turn comes. */
 void task_cancel_runs(struct drive *drive, const struct receipt *stop, bool queued)
 {

@@ -83,6 +83,8 @@ usec_t task_status_at(const struct task *task);
 struct task *task_next(struct drive *drive, const struct task *previous);
 /* Whether the task has a client's stop to send. */
 bool task_has_clients_stop(const struct task *task);
+/* Whether any of the drive's tasks has. */
+bool task_any_has_clients_stop(struct drive *drive);
 /*
  * A stop cancels the drive's runs that arrived before it: those of other connections at once, and
  * those of its own connection only when it is `queued` on the line.

@@ -148,6 +148,7 @@ static void say_command(const struct dialect *dialect, const struct message *mes
     if (command.meaning == MEANS_STOP)
         words = stop_words(dialect, message, command);
     else if (command.meaning == MEANS_RUN)
+        /* report/page/runs.js knows a run by this first word. */
         words = runs_in_reverse(dialect, message, command) ? "run in reverse" : "run";
     snprintf(out->command, sizeof(out->command), "%s%s%s", words,
              *words && command.resets ? ", and " : "", command.resets ? "reset" : "");

@@ -92,7 +92,7 @@ static usec_t earliest_arrival(const struct master *master)
     return piled_up ? master->held_from : master->heard_at;
 }
 
-static void on_broadcast_done(void *context, const struct answer *answer)
+static void count_answer(void *context, const struct answer *answer)
 {
     struct master *master = context;
     master->facts.errors += answer->failure != FAILURE_NONE;
@@ -101,7 +101,7 @@ static void on_broadcast_done(void *context, const struct answer *answer)
 
 static void reply(struct master *master, const struct answer *answer)
 {
-    on_broadcast_done(master, answer);
+    count_answer(master, answer);
     if (answer->reply.form != FORM_PDU || answer->reply.pdu.length)
         master->reply_length = config_of(master)->protocol->put_reply(
             &master->envelope, &answer->reply, master->reply);
@@ -147,7 +147,7 @@ static struct request *notice(struct master *master, const struct sighting *seen
     *request = (struct request){.message = *message,
                                 .origin = origin,
                                 .caller = &master->caller,
-                                .done = broadcast ? on_broadcast_done : on_answer,
+                                .done = broadcast ? count_answer : on_answer,
                                 .context = master};
     if (message->form == FORM_ACCESS)
         vabus_server_restore_text(plant_config(plant), request, master->input, seen->length);

@@ -292,11 +292,6 @@ struct udp_socket *udp_socket_adopt(struct event_base *loop, int fd)
     return udp;
 }
 
-static bool bind_to(int fd, const struct endpoint *endpoint)
-{
-    return bind(fd, (const struct sockaddr *)&endpoint->address, endpoint->length) == 0;
-}
-
 struct udp_socket *udp_socket_bind(struct event_base *loop, const struct endpoint *endpoint,
                                    bool may_be_absent, bool shares)
 {
@@ -306,13 +301,7 @@ struct udp_socket *udp_socket_bind(struct event_base *loop, const struct endpoin
         return NULL;
     set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
     udp_socket_offer_port(udp, shares);
-    bool bound = bind_to(fd, endpoint);
-    if (!bound && errno == EADDRNOTAVAIL && may_be_absent) {
-        log_warning("this machine does not have the address of %s yet; it is served once it has",
-                    endpoint->text);
-        set_option(fd, IPPROTO_IP, IP_FREEBIND, 1);
-        bound = bind_to(fd, endpoint);
-    }
+    bool bound = tcp_bind(fd, endpoint, may_be_absent);
     int error = errno;
     udp_socket_offer_port(udp, false);
     if (bound)

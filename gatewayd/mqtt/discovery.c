@@ -1,5 +1,6 @@
 #include "mqtt/discovery.h"
 
+#include "base/json.h"
 #include "mqtt/topic.h"
 
 #include <stdio.h>
@@ -56,16 +57,12 @@ static struct unit unit_named(const char *name)
     return (struct unit){name && *name ? name : NULL};
 }
 
-static const char *text_in(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
 static json_t *describe(const struct subject *subject, const struct entity *entity,
                         const char *state_topic)
 {
     struct unit unit = unit_named(entity->unit);
     const char *state_class = unit.counts ? "total_increasing" : "measurement";
+    const char *model = text_in(subject->drive, "model");
     struct topic_part node = topic_id(subject->prefix);
     struct topic_part drive = topic_id(subject->name);
     return json_pack(
@@ -75,9 +72,8 @@ static json_t *describe(const struct subject *subject, const struct entity *enti
         subject->prefix, "/status", "device_class",
         entity->binary_class ? entity->binary_class : unit.device_class, "unit_of_measurement",
         unit.name, "state_class", entity->unit ? state_class : NULL, "device", "identifiers",
-        node.text, "-", drive.text, "name", subject->name, "model",
-        text_in(subject->drive, "model"), "origin", "name", "gatewaymqtt", "sw_version",
-        PACKAGE_VERSION);
+        node.text, "-", drive.text, "name", subject->name, "model", *model ? model : NULL, "origin",
+        "name", "gatewaymqtt", "sw_version", PACKAGE_VERSION);
 }
 
 static bool announce(struct retained *retained, const struct subject *subject,
@@ -101,7 +97,7 @@ static bool announce_measurement(struct retained *retained, const struct subject
                                  const json_t *measurement, usec_t now)
 {
     const char *name = text_in(measurement, "name");
-    if (!name)
+    if (!*name)
         return true;
     const char *unit = text_in(measurement, "unit");
     char key[sizeof("m-") + TOPIC_PART_SIZE];
@@ -111,7 +107,7 @@ static bool announce_measurement(struct retained *retained, const struct subject
     json_t *template =
         quoted ? json_sprintf("{{ value_json.measurements.get(%s, {}).get('value') }}", quoted)
                : NULL;
-    struct entity entity = {key, name, json_string_value(template), .unit = unit ? unit : ""};
+    struct entity entity = {key, name, json_string_value(template), .unit = unit};
     bool put = template && announce(retained, subject, &entity, subject->measurements_topic, now);
     json_decref(template);
     free(quoted);
@@ -126,7 +122,7 @@ static bool is_known(const json_t *value)
 bool discovery_put(struct retained *retained, const struct subject *subject, usec_t now)
 {
     bool put = true;
-    bool has_motor = json_is_true(json_object_get(subject->drive, "has_motor"));
+    bool has_motor = flag_in(subject->drive, "has_motor");
     const json_t *motor = json_object_get(subject->drive, "motor");
     for (const struct entity *entity = MOTOR; entity < MOTOR + COUNT_OF(MOTOR); entity++)
         if (entity->needs ? is_known(json_object_get(motor, entity->needs)) : has_motor)

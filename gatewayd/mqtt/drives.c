@@ -16,11 +16,6 @@ struct round {
     usec_t now;
 };
 
-static bool flag_in(const json_t *object, const char *key)
-{
-    return json_is_true(json_object_get(object, key));
-}
-
 static json_t *without(json_t *object, const char *key)
 {
     json_t *copy = json_copy(object);

@@ -1,5 +1,6 @@
 #include "mqtt/follower.h"
 
+#include "base/json.h"
 #include "base/log.h"
 #include "base/timer.h"
 #include "mqtt/channel.h"
@@ -69,8 +70,7 @@ static void on_timer(void *context)
 static void take_uptime(struct follower *follower, const json_t *gateway)
 {
     log_info("the gateway's event ids have begun anew; going on from its start");
-    ask_for_events(follower, "since_ms",
-                   json_integer_value(json_object_get(gateway, "uptime_ms")) + SLACK_MS);
+    ask_for_events(follower, "since_ms", number_in(gateway, "uptime_ms") + SLACK_MS);
 }
 
 static void take_reply(struct follower *follower, const json_t *result)
@@ -78,7 +78,7 @@ static void take_reply(struct follower *follower, const json_t *result)
     struct position *last = &follower->last;
     const char *stream = json_string_value(json_object_get(result, "stream"));
     snprintf(last->stream, sizeof(last->stream), "%s", stream ? stream : "");
-    last->id = json_integer_value(json_object_get(result, "last_id"));
+    last->id = number_in(result, "last_id");
 
     struct position from = outbox_fetched(follower->outbox);
     bool is_same = strcmp(from.stream, last->stream) == 0;
@@ -126,7 +126,7 @@ static void on_received(void *context, json_t *object)
     } else if (json_object_get(object, "lost")) {
         log_warning("%" JSON_INTEGER_FORMAT
                     " events left the gateway's memory before they could be published",
-                    json_integer_value(json_object_get(object, "lost")));
+                    number_in(object, "lost"));
     } else if (json_object_get(object, "end")) {
         take_end(follower, object);
     }

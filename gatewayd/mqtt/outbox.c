@@ -1,5 +1,7 @@
 #include "mqtt/outbox.h"
 
+#include "base/json.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -59,7 +61,7 @@ bool outbox_is_full(const struct outbox *outbox)
 
 bool outbox_add(struct outbox *outbox, const char *stream, const json_t *event)
 {
-    struct position position = {.id = json_integer_value(json_object_get(event, "id"))};
+    struct position position = {.id = number_in(event, "id")};
     snprintf(position.stream, sizeof(position.stream), "%s", stream);
     bool same_stream = strcmp(position.stream, outbox->fetched.stream) == 0;
     if (position.id <= (same_stream ? outbox->fetched.id : 0))

@@ -74,10 +74,7 @@ void kept_stops_resend(struct kept_stops *stops, const struct lines *lines)
 void kept_stops_log_lost(const struct lines *lines)
 {
     for (struct drive *drive = NULL; (drive = lines_next_drive(lines, drive));) {
-        const struct task *task = task_next(drive, NULL);
-        while (task && !task_has_clients_stop(task))
-            task = task_next(drive, task);
-        if (task)
+        if (task_any_has_clients_stop(drive))
             log_warning("drive %s: a client's stop could not be sent before the gateway ended",
                         drive_name(drive));
     }

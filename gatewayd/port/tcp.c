@@ -73,9 +73,17 @@ int tcp_error(int fd)
     return getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) < 0 ? errno : error;
 }
 
-static bool bind_to(int fd, const struct endpoint *endpoint)
+bool tcp_bind(int fd, const struct endpoint *endpoint, bool may_be_absent)
 {
-    return bind(fd, (const struct sockaddr *)&endpoint->address, endpoint->length) == 0;
+    const struct sockaddr *address = (const struct sockaddr *)&endpoint->address;
+    if (bind(fd, address, endpoint->length) == 0)
+        return true;
+    if (errno != EADDRNOTAVAIL || !may_be_absent)
+        return false;
+    log_warning("this machine does not have the address of %s yet; it is served once it has",
+                endpoint->text);
+    set_option(fd, IPPROTO_IP, IP_FREEBIND, 1);
+    return bind(fd, address, endpoint->length) == 0;
 }
 
 int tcp_listen(const struct endpoint *endpoint, int backlog, bool may_be_absent)
@@ -85,14 +93,7 @@ int tcp_listen(const struct endpoint *endpoint, int backlog, bool may_be_absent)
         return -1;
     set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1);
     set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0);
-    bool bound = bind_to(fd, endpoint);
-    if (!bound && errno == EADDRNOTAVAIL && may_be_absent) {
-        log_warning("this machine does not have the address of %s yet; it is served once it has",
-                    endpoint->text);
-        set_option(fd, IPPROTO_IP, IP_FREEBIND, 1);
-        bound = bind_to(fd, endpoint);
-    }
-    if (bound && listen(fd, backlog) == 0)
+    if (tcp_bind(fd, endpoint, may_be_absent) && listen(fd, backlog) == 0)
         return fd;
     int error = errno;
     close(fd);

@@ -38,9 +38,11 @@ struct tcp_receipt tcp_receipt(int fd);
 int tcp_error(int fd);
 
 /*
- * A non-blocking socket that listens, or -1 with errno set. With `may_be_absent` an address that
- * the machine does not have is only logged, and is served as soon as it has.
+ * Binds a socket, also one for UDP, or returns false with errno set. With `may_be_absent` an
+ * address that the machine does not have is only logged, and is served as soon as it has.
  */
+bool tcp_bind(int fd, const struct endpoint *endpoint, bool may_be_absent);
+/* A non-blocking socket that is bound in that way and listens, or -1 with errno set. */
 int tcp_listen(const struct endpoint *endpoint, int backlog, bool may_be_absent);
 /* Why a socket cannot be bound and what to try, for an errno value. */
 const char *tcp_bind_problem(int error);

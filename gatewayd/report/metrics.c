@@ -106,13 +106,13 @@ static void uptime(struct series *series)
 
 static void problems(struct series *series)
 {
-    static const char *const CODES[] = {"state_not_stored", "events_not_stored"};
     const struct snapshot *snapshot = series->snapshot;
-    for (size_t i = 0; i < COUNT_OF(CODES); i++) {
+    for (size_t i = 0; i < GATEWAY_PROBLEMS; i++) {
+        const char *code = GATEWAY_PROBLEM_CODES[i];
         bool found = false;
         for (size_t j = 0; j < snapshot->problem_count; j++)
-            found |= strcmp(snapshot->problems[j].code, CODES[i]) == 0;
-        put(series, "%s{code=\"%s\"} %d\n", series->name, CODES[i], found);
+            found |= strcmp(snapshot->problems[j].code, code) == 0;
+        put(series, "%s{code=\"%s\"} %d\n", series->name, code, found);
     }
 }
 

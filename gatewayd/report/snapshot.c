@@ -9,6 +9,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+const char *const GATEWAY_PROBLEM_CODES[GATEWAY_PROBLEMS] = {"state_not_stored",
+                                                             "events_not_stored"};
+
 const char *const PRESENCE_NAMES[PRESENCES] = {
     [PRESENCE_UNKNOWN] = "unknown",
     [PRESENCE_ONLINE] = "online",
@@ -160,7 +163,7 @@ static void copy_gateway(struct snapshot *snapshot, const struct plant *plant)
     const char *problem = history_problem(plant_history(plant));
     if (path) {
         struct diagnosis *each = &snapshot->problems[snapshot->problem_count++];
-        each->code = "state_not_stored";
+        each->code = GATEWAY_PROBLEM_CODES[GATEWAY_STATE_NOT_STORED];
         snprintf(each->text, sizeof(each->text),
                  "cannot write the state file %s: %s; a restart would leave running motors "
                  "unwatched",
@@ -168,7 +171,7 @@ static void copy_gateway(struct snapshot *snapshot, const struct plant *plant)
     }
     if (problem) {
         struct diagnosis *each = &snapshot->problems[snapshot->problem_count++];
-        each->code = "events_not_stored";
+        each->code = GATEWAY_PROBLEM_CODES[GATEWAY_EVENTS_NOT_STORED];
         snprintf(each->text, sizeof(each->text), "%s", problem);
     }
 }

@@ -71,6 +71,14 @@ enum subject {
     SUBJECTS
 };
 
+/* What can be wrong with the gateway as a whole. */
+enum gateway_problem {
+    GATEWAY_STATE_NOT_STORED,
+    GATEWAY_EVENTS_NOT_STORED,
+    GATEWAY_PROBLEMS
+};
+extern const char *const GATEWAY_PROBLEM_CODES[GATEWAY_PROBLEMS];
+
 struct snapshot {
     unsigned sharers;            /* besides the one who took it; each calls snapshot_free() too */
     const struct config *config; /* held */
@@ -78,7 +86,7 @@ struct snapshot {
     usec_t date; /* `now` by the wall clock */
     char host[sizeof((struct utsname){0}.nodename)];
     size_t problem_count;
-    struct diagnosis problems[2]; /* the gateway's own */
+    struct diagnosis problems[GATEWAY_PROBLEMS];
     size_t counts[SUBJECTS];
     struct line_evidence *lines;
     struct drive_snapshot *drives;

@@ -71,10 +71,8 @@ bool route_would_stop(struct plant *plant, const struct request *request)
     struct target target = target_of(plant, request);
     if (!target_is_stop(&target))
         return target.to_image != NULL;
-    const struct task *task = task_next(target.drive, NULL);
-    while (task && !task_has_clients_stop(task))
-        task = task_next(target.drive, task);
-    return !task && failsafe_record(drive_failsafe(target.drive))->last == LAST_RUN;
+    return !task_any_has_clients_stop(target.drive) &&
+           failsafe_record(drive_failsafe(target.drive))->last == LAST_RUN;
 }
 
 void route_submit(struct plant *plant, struct request *request)

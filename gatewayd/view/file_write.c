@@ -288,8 +288,7 @@ static unsigned check_pieces(struct writer *writer, struct effect *run)
     return meanings;
 }
 
-/* Gives a size its sign. An idle word, whose reference is 0 or has no use for a sign, is no error.
- */
+/* Gives a size its sign. An idle word, whose reference is 0 or needs no sign, is no error. */
 static void settle_reference(const struct drive_config *setup, struct commands *commands)
 {
     bool stops = commands->has_command && commands->action != ACTION_RUN;

@@ -34,8 +34,7 @@ extern const struct view_ops NATIVE_VIEW, AGILE_VIEW, COMMON_VIEW, FILE_VIEW;
 /* Whether `view = agile` has that parameter. */
 bool agile_view_has(uint16_t number);
 
-/* Ends the task with its error. A drive's exception is about addresses that the client never sees.
- */
+/* Ends the task with its error. A drive's exception is about addresses hidden from the client. */
 static inline void view_fail_translated(struct task *task)
 {
     struct error error = task_error(task);

@@ -334,12 +334,23 @@ static struct claim draw_claim(uint64_t *seed)
     return claim;
 }
 
+/* Two blocks that share an address share the base of the smaller. */
+static bool overlap(const struct ip_blocks *one, const struct ip_blocks *other)
+{
+    bool found = !one->count || !other->count;
+    for (size_t i = 0; i < one->count; i++)
+        found |= ip_blocks_contain(other, &one->items[i].base);
+    for (size_t i = 0; i < other->count; i++)
+        found |= ip_blocks_contain(one, &other->items[i].base);
+    return found;
+}
+
 static size_t count_clashes(const struct claim *claims, size_t place)
 {
     size_t count = 0;
     for (size_t i = 0; i < place; i++)
         count += claims[i].first <= claims[place].last && claims[place].first <= claims[i].last &&
-                 ip_blocks_overlap(&claims[i].from, &claims[place].from);
+                 overlap(&claims[i].from, &claims[place].from);
     return count;
 }
 

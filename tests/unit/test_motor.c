@@ -246,6 +246,20 @@ TEST(a_fault_is_told_once_with_its_code_and_ends_without_a_stop)
     rig_free(rig);
 }
 
+/* report/page/runs.js goes by these words. */
+TEST(a_fault_that_is_next_seen_as_a_run_ends_with_the_motor_running)
+{
+    struct rig *rig = running_hall(1, "", UNWATCHED);
+    model_fault(rig_model(rig, 1), 0x0500);
+    ask(rig, 1, STATUS);
+    ask(rig, 1, RESET);
+    run_agile(rig);
+    rig_run(rig, SEC(3));
+    ask(rig, 1, STATUS);
+    assert_contains(rig->log, "drive m1: the fault is cleared, and the motor runs");
+    rig_free(rig);
+}
+
 TEST(a_warning_is_told_once_with_its_code_and_keeps_it)
 {
     struct rig *rig =
@@ -506,6 +520,7 @@ int main(void)
         cmocka_unit_test(one_lost_poll_is_no_silence),
         cmocka_unit_test(a_line_that_loses_power_leaves_no_drive_green),
         cmocka_unit_test(a_fault_is_told_once_with_its_code_and_ends_without_a_stop),
+        cmocka_unit_test(a_fault_that_is_next_seen_as_a_run_ends_with_the_motor_running),
         cmocka_unit_test(a_warning_is_told_once_with_its_code_and_keeps_it),
         cmocka_unit_test(a_fault_whose_code_nobody_reads_is_told_without_the_one_before),
         cmocka_unit_test(a_trip_says_why_and_how_to_end_it_also_after_a_restart),
