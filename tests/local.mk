@@ -52,6 +52,7 @@ check_PROGRAMS += \
 	unit/stops \
 	unit/stories \
 	unit/trips \
+	unit/uart \
 	unit/values \
 	unit/view_files \
 	unit/view_faults \
@@ -103,6 +104,7 @@ unit_state_SOURCES = tests/unit/test_state.c
 unit_stops_SOURCES = tests/unit/test_stops.c
 unit_stories_SOURCES = tests/unit/test_stories.c tests/unit/random_writes.c tests/unit/subjects.c
 unit_trips_SOURCES = tests/unit/test_trips.c
+unit_uart_SOURCES = tests/unit/test_uart.c gatewayd/port/uart.c
 unit_values_SOURCES = tests/unit/test_values.c
 unit_view_files_SOURCES = tests/unit/test_view_files.c
 unit_view_faults_SOURCES = tests/unit/test_view_faults.c

@@ -33,10 +33,10 @@ static json_t *describe_blocks(const struct ip_blocks *blocks)
     return list;
 }
 
-static json_t *describe_route(const struct route_config *route)
+static json_t *describe_route(const struct route_config *route, const struct listeners *listeners)
 {
     const struct listen_config *listen = route->listen;
-    const char *address = listen->serial.device ? listen->serial.device : listen->bind.text;
+    const char *address = listeners_address(listeners, listen);
     return json_pack("{s:s, s:s, s:s, s:b, s:o, s:o, s:o, s:s?, s:s, s:o, s:o}", "name",
                      route->name, "listener", listen->name, "protocol", listen->protocol->name,
                      "tls", listen->certificate != NULL, "address", status_text(address), "units",
@@ -86,13 +86,14 @@ static json_t *describe_slot(int slot, const struct drive_config *drive)
                      describe_lacks(drive));
 }
 
-json_t *describe_image(const struct config *config, const struct image_config *image)
+json_t *describe_image(const struct gateway *gateway, const struct image_config *image)
 {
+    const struct config *config = plant_config(gateway->plant);
     json_t *routes = json_array();
     json_t *slots = json_array();
     for (size_t i = 0; i < config->route_count; i++)
         if (config->routes[i].image == image)
-            routes = appended(routes, describe_route(&config->routes[i]));
+            routes = appended(routes, describe_route(&config->routes[i], gateway->listeners));
     for (size_t i = 0; i < image->slot_count; i++)
         slots = appended(slots, describe_slot((int)i, image->slots[i]));
     return json_pack("{s:s, s:o, s:o, s:o}", "name", image->name, "stale_ms",

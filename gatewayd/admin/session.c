@@ -241,7 +241,7 @@ static void run_image(struct session *session, json_t *request)
     const char *name = text_in(request, "name");
     const struct image_config *image = config_image(config, name);
     if (image)
-        connection_reply(session->connection, describe_image(config, image));
+        connection_reply(session->connection, describe_image(session->all->gateway, image));
     else
         connection_refuse(session->connection, "request", describe_missing_image(config, name));
 }

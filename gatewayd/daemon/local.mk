@@ -7,7 +7,9 @@ libdaemon_a_SOURCES = \
 
 bin_PROGRAMS += bin/gatewayd
 bin_gatewayd_SOURCES = \
+	gatewayd/daemon/check.c gatewayd/daemon/check.h \
 	gatewayd/daemon/main.c \
 	gatewayd/daemon/process.c gatewayd/daemon/process.h \
-	gatewayd/daemon/reserve.c gatewayd/daemon/reserve.h
+	gatewayd/daemon/reserve.c gatewayd/daemon/reserve.h \
+	gatewayd/daemon/rights.c gatewayd/daemon/rights.h
 bin_gatewayd_LDADD = $(DAEMON_LIBS)

@@ -1,8 +1,9 @@
 /* The command line of gatewayd. */
-#include "daemon/parts.h"
+#include "daemon/check.h"
 #include "daemon/process.h"
 
 #include <getopt.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -19,7 +20,7 @@ static const char HELP[] =
     "It runs in the foreground and logs to standard error.\n"
     "\n"
     "  -c, --config FILE  the configuration; the default is " DEFAULT_CONFIG "\n"
-    "  -t, --check        report every mistake in it, open nothing, and exit\n"
+    "  -t, --check        report every mistake in it, open no port, and exit\n"
     "  -h, --help         show this text\n"
     "  -V, --version      show the version\n"
     "\n"
@@ -33,19 +34,6 @@ static const struct option OPTIONS[] = {
     {"version", no_argument, NULL, 'V'},
     {0},
 };
-
-static int check(const char *path)
-{
-    struct mistakes mistakes = {0};
-    const struct config *config = config_load(path, &mistakes);
-    mistakes_print(&mistakes);
-    mistakes_clear(&mistakes);
-    if (!config)
-        return EXIT_FAILURE;
-    printf("%s: no mistakes (%s)\n", path, summary_of(config).text);
-    config_release(config);
-    return EXIT_SUCCESS;
-}
 
 int main(int argc, char **argv)
 {
@@ -69,5 +57,5 @@ int main(int argc, char **argv)
                 argv[optind], argv[optind]);
         return EXIT_USAGE;
     }
-    return only_check ? check(path) : process_run(path);
+    return only_check ? check_configuration(path) : process_run(path);
 }

@@ -16,6 +16,15 @@ static struct passed passed_as(const struct activation *activation, const char *
     return (struct passed){0};
 }
 
+static void note_address(struct passed *passed, int fd)
+{
+    union tcp_address local = {0};
+    getsockname(fd, &local.any, &(socklen_t){sizeof(local)});
+    struct ip ip = ip_from_socket(&local.any);
+    snprintf(passed->address, sizeof(passed->address), ip_is_v4(&ip) ? "%s:%d" : "[%s]:%d",
+             ip_numeric(&ip).text, ip_socket_port(&local.any));
+}
+
 static void take(struct activation *activation, struct event_base *loop, int fd, const char *name)
 {
     const char *problem = NULL;
@@ -32,6 +41,7 @@ static void take(struct activation *activation, struct event_base *loop, int fd,
     }
     struct passed *passed = &activation->sockets[activation->count];
     snprintf(passed->name, sizeof(passed->name), "%s", name);
+    note_address(passed, fd);
     if (is_udp)
         passed->udp = udp_socket_adopt(loop, fd);
     else
@@ -68,15 +78,29 @@ struct udp_socket *activation_udp(const struct activation *activation, const cha
     return passed_as(activation, name).udp;
 }
 
+static bool serves(const struct passed *passed, const struct listen_config *listen)
+{
+    return strcmp(passed->name, listen->name) == 0 && !listen->protocol->serial &&
+           listen->protocol->datagrams == (passed->udp != NULL);
+}
+
+const char *activation_address(const struct activation *activation,
+                               const struct listen_config *listen)
+{
+    for (size_t i = 0; i < activation->count; i++)
+        if (serves(&activation->sockets[i], listen))
+            return activation->sockets[i].address;
+    return NULL;
+}
+
 void activation_review(const struct activation *activation, const struct config *config)
 {
     for (size_t i = 0; i < activation->count; i++) {
-        const char *name = activation->sockets[i].name;
-        const struct listen_config *listen = config_listen(config, name);
-        bool is_udp = activation->sockets[i].udp != NULL;
-        if (!listen || listen->protocol->serial || listen->protocol->datagrams != is_udp)
+        const struct passed *passed = &activation->sockets[i];
+        const struct listen_config *listen = config_listen(config, passed->name);
+        if (!listen || !serves(passed, listen))
             log_warning("the socket %s from systemd is not used: FileDescriptorName= must be the "
                         "name of a %s [listen] section",
-                        name, is_udp ? "UDP" : "TCP");
+                        passed->name, passed->udp ? "UDP" : "TCP");
     }
 }

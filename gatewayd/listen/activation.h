@@ -9,6 +9,7 @@ struct activation {
     size_t count;
     struct passed {
         char name[NAME_SIZE];
+        char address[sizeof(struct ip_text) + sizeof("[]:65535")];
         struct acceptor *acceptor; /* one of these two is NULL */
         struct udp_socket *udp;
     } sockets[LISTENS_MAX];
@@ -20,5 +21,8 @@ void activation_free(struct activation *activation);
 /* NULL if no socket of that kind has that name. */
 struct acceptor *activation_acceptor(const struct activation *activation, const char *name);
 struct udp_socket *activation_udp(const struct activation *activation, const char *name);
+/* The address of the socket that stands in for the section's `bind`, or NULL. */
+const char *activation_address(const struct activation *activation,
+                               const struct listen_config *listen);
 /* Warns of each socket that `config` has no use for. */
 void activation_review(const struct activation *activation, const struct config *config);

@@ -176,8 +176,11 @@ static void prepare_entry(struct listeners *listeners, const struct listen_confi
         mistakes_add(mistakes, config->path, 0, "out of memory");
         return;
     }
+    char problem[TLS_PROBLEM_SIZE] = "";
     if (listen->certificate)
-        entry->tls = tls_open(listen, mistakes);
+        entry->tls = tls_open(listen, problem);
+    if (*problem)
+        mistakes_add(mistakes, listen->file, listen->line, "%s", problem);
     if (listen->protocol->serial)
         return;
     if (listen->protocol->datagrams)
@@ -311,10 +314,19 @@ size_t listeners_count(const struct listeners *listeners)
     return listeners->current.count;
 }
 
+const char *listeners_address(const struct listeners *listeners, const struct listen_config *listen)
+{
+    if (listen->protocol->serial)
+        return listen->serial.device;
+    const char *passed = activation_address(&listeners->activation, listen);
+    return passed ? passed : listen->bind.text;
+}
+
 struct listener_facts listeners_facts(const struct listeners *listeners, size_t index)
 {
     const struct listener *listener = listeners->current.entries[index].listener;
     struct listener_facts facts = listener->facts;
+    facts.address = listeners_address(listeners, facts.config);
     facts.problem = facts.config->protocol->serial ? "out of memory" : "";
     if (listener->master) {
         facts.problem = port_problem(master_port(listener->master));

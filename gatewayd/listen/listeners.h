@@ -27,6 +27,10 @@ void listeners_dismiss(struct listeners *listeners);
 void listeners_commit(struct listeners *listeners);
 void listeners_abandon(struct listeners *listeners);
 
+/* Where clients reach a running listener: its device, systemd's socket for it, or else `bind`. */
+const char *listeners_address(const struct listeners *listeners,
+                              const struct listen_config *listen);
+
 /* A listener's answers in the present span of time and in the one before. Starts zeroed. */
 struct recent_answers {
     int64_t span; /* the present one's number */
@@ -38,6 +42,7 @@ struct recent_answers {
 
 struct listener_facts {
     const struct listen_config *config;
+    const char *address; /* see listeners_address() */
     uint64_t counters[LISTEN_COUNTERS];
     uint64_t failures[FAILURES]; /* of all its requests, routed or not */
     struct recent_answers recent;

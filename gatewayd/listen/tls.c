@@ -4,6 +4,7 @@
 #include "ini/text.h"
 
 #include <dlfcn.h>
+#include <stdio.h>
 #include <string.h>
 
 /* The module is never unloaded: OpenSSL does not survive that. */
@@ -16,25 +17,25 @@ static const struct tls_module *load_module(const char **problem)
     return module && strcmp(module->version, PACKAGE_VERSION) == 0 ? module : NULL;
 }
 
-struct tls tls_open(const struct listen_config *listen, struct mistakes *mistakes)
+struct tls tls_open(const struct listen_config *listen, char problem[TLS_PROBLEM_SIZE])
 {
-    const char *problem = NULL;
+    const char *unloaded = NULL;
     struct tls_refusal refusal;
     struct tls_problem ciphers;
-    struct tls tls = {load_module(&problem), NULL};
+    struct tls tls = {load_module(&unloaded), NULL};
+    problem[0] = '\0';
     if (!tls.module)
-        mistakes_add(mistakes, listen->file, listen->line, "listen %s: cannot load TLS: %s",
-                     listen->name, problem ? problem : "out of memory");
+        snprintf(problem, TLS_PROBLEM_SIZE, "listen %s: cannot load TLS: %s", listen->name,
+                 unloaded ? unloaded : "out of memory");
     else if (!(tls.context = tls.module->context_new(listen->certificate, listen->key,
                                                      listen->client_ca, &refusal)))
-        mistakes_add(mistakes, listen->file, listen->line,
-                     "listen %s: %s = %s: %s; it must be a PEM file without a passphrase that the "
-                     "service may read",
-                     listen->name, refusal.key, refusal.path, refusal.reason);
+        snprintf(problem, TLS_PROBLEM_SIZE,
+                 "listen %s: %s = %.600s: %s; it must be a PEM file without a passphrase that the "
+                 "service may read",
+                 listen->name, refusal.key, refusal.path, refusal.reason);
     else if (listen->ciphers &&
              !tls.module->restrict_ciphers(tls.context, listen->ciphers, &ciphers))
-        mistakes_add(mistakes, listen->file, listen->line, "listen %s: ciphers: %s", listen->name,
-                     ciphers.text);
+        snprintf(problem, TLS_PROBLEM_SIZE, "listen %s: ciphers: %s", listen->name, ciphers.text);
     return tls;
 }
 

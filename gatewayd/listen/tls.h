@@ -9,8 +9,12 @@ struct tls {
     struct ssl_ctx_st *context; /* NULL without TLS */
 };
 
-/* Adds an error to `mistakes` if the files or the ciphers cannot be used. Close it in any case. */
-struct tls tls_open(const struct listen_config *listen, struct mistakes *mistakes);
+enum {
+    TLS_PROBLEM_SIZE = 1024
+};
+
+/* `problem` is empty, or says why the files or the ciphers cannot be used. Close it in any case. */
+struct tls tls_open(const struct listen_config *listen, char problem[TLS_PROBLEM_SIZE]);
 void tls_close(struct tls tls);
 
 /* False if the certificate names no role, or one that is too long or not printable. */

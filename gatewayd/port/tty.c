@@ -77,6 +77,7 @@ static modbus_t *open_raw(const struct serial_config *serial)
     /* Settings belong to the port but the lock to a descriptor, so ours replaces libmodbus's. */
     close(modbus_get_socket(modbus));
     modbus_set_socket(modbus, locked);
+    uart_set_exclusive(locked, true);
     return modbus;
 }
 
@@ -122,6 +123,7 @@ static bool has_unsent_bytes(int fd)
 
 void tty_close(struct tty *tty)
 {
+    uart_set_exclusive(tty_fd(tty), false);
     tcflush(tty_fd(tty), TCOFLUSH);
     /* The drivers of USB adapters ignore that flush. */
     if (has_unsent_bytes(tty_fd(tty)))

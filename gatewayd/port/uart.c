@@ -12,8 +12,8 @@
 #include <sys/sysmacros.h>
 
 enum {
-    /* What a receiver must bear (Modbus over Serial Line 1.02, 3.2). */
-    RATE_TOLERANCE_PERCENT = 2,
+    /* For a transmitter (Modbus over Serial Line 1.02, 3.2). */
+    RATE_TOLERANCE_PERCENT = 1,
 };
 
 static const tcflag_t FORMAT_FLAGS = CSIZE | PARENB | PARODD | CSTOPB;
@@ -55,6 +55,43 @@ static bool is_pseudo_terminal(int fd)
            major(status.st_rdev) < UNIX98_PTY_SLAVE_MAJOR + UNIX98_PTY_MAJOR_COUNT;
 }
 
+void uart_set_exclusive(int fd, bool exclusive)
+{
+    /* A pseudo-terminal's other end keeps it open, so after a crash it would stay shut for good. */
+    if (!is_pseudo_terminal(fd))
+        ioctl(fd, exclusive ? TIOCEXCL : TIOCNXCL);
+}
+
+bool uart_rate_serves(unsigned rate, unsigned baud)
+{
+    return llabs((long long)rate - baud) * 100 <= (long long)baud * RATE_TOLERANCE_PERCENT;
+}
+
+unsigned uart_divided_rate(const struct serial_struct *port, unsigned baud)
+{
+    bool divides = port->type >= PORT_8250 && port->type <= PORT_16850 && port->type != PORT_16C950;
+    unsigned base = (unsigned)port->baud_base;
+    /* A driver that takes more than the base has another way to get there. */
+    if (!divides || !baud || baud > base)
+        return baud;
+    unsigned divisor = (base + baud / 2) / baud;
+    return (base + divisor / 2) / divisor;
+}
+
+/*
+ * The 8250 driver reads back the rate that was asked for, so its clock must tell. Ask after the
+ * rate is set, since some UARTs change their clock for it. Only a PC's, at an I/O port, is
+ * `certain` to divide by whole numbers: some in a system-on-chip report the same type, and have
+ * fractions.
+ */
+static unsigned divided_rate(int fd, unsigned baud, bool *certain)
+{
+    struct serial_struct port = {0};
+    bool known = ioctl(fd, TIOCGSERIAL, &port) == 0;
+    *certain = port.io_type == SERIAL_IO_PORT;
+    return known ? uart_divided_rate(&port, baud) : baud;
+}
+
 bool uart_set_rate_and_format(int fd, const struct serial_config *serial, char *problem,
                               size_t size)
 {
@@ -65,10 +102,12 @@ bool uart_set_rate_and_format(int fd, const struct serial_config *serial, char *
         snprintf(problem, size, "cannot be set to %u baud: %s", serial->baud, strerror(errno));
         return false;
     }
-    long long deviation = llabs((long long)settings.c_ospeed - serial->baud);
-    if (deviation * 100 > (long long)serial->baud * RATE_TOLERANCE_PERCENT) {
+    bool certain = false;
+    unsigned divided = divided_rate(fd, settings.c_ospeed, &certain);
+    unsigned rate = certain ? divided : settings.c_ospeed;
+    if (!uart_rate_serves(rate, serial->baud)) {
         snprintf(problem, size, "cannot do %u baud, and offers %u; choose another rate or adapter",
-                 serial->baud, settings.c_ospeed);
+                 serial->baud, rate);
         return false;
     }
     /* A pseudo-terminal has no bits on a wire, and always reports 8 without parity. */
@@ -93,21 +132,36 @@ static bool set_direction_control(int fd, enum rs485 mode)
            (settings.flags & DIRECTION_FLAGS) == wanted;
 }
 
-/* With this flag an FTDI adapter holds bytes back for 1 ms, not 16. Other ports may refuse. */
-static void ask_for_low_latency(int fd)
+/*
+ * With low latency an FTDI adapter holds bytes back for 1 ms, not 16. A speed flag that setserial
+ * has left would turn 38400 baud into another rate. A port may refuse both.
+ */
+static void set_driver_flags(int fd)
 {
     struct serial_struct settings = {0};
     if (ioctl(fd, TIOCGSERIAL, &settings) < 0)
         return;
-    settings.flags |= (int)ASYNC_LOW_LATENCY;
+    settings.flags = (settings.flags | (int)ASYNC_LOW_LATENCY) & ~(int)ASYNC_SPD_MASK;
     ioctl(fd, TIOCSSERIAL, &settings);
+}
+
+static void warn_of_doubtful_rate(int fd, const struct serial_config *serial)
+{
+    bool certain = false;
+    unsigned rate = divided_rate(fd, serial->baud, &certain);
+    if (!uart_rate_serves(rate, serial->baud))
+        log_warning(
+            "%s: unless its UART divides by fractions, it runs at %u baud and not at %u; if "
+            "the drives do not answer, choose another rate",
+            serial->device, rate, serial->baud);
 }
 
 bool uart_configure(int fd, const struct serial_config *serial, char *problem, size_t size)
 {
-    ask_for_low_latency(fd);
+    set_driver_flags(fd);
     if (!uart_set_rate_and_format(fd, serial, problem, size))
         return false;
+    warn_of_doubtful_rate(fd, serial);
     if (serial->rs485 != RS485_KEEP && !set_direction_control(fd, serial->rs485)) {
         snprintf(problem, size,
                  "its driver refuses this RS-485 direction control; "

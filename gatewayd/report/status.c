@@ -97,8 +97,7 @@ static json_t *listener_in_full(const struct snapshot *snapshot, size_t index)
     const struct listen_config *config = facts->config;
     json_t *object =
         with(listener_in_brief(snapshot, index), "protocol", json_string(config->protocol->name));
-    object = with(object, "address",
-                  status_text(config->serial.device ? config->serial.device : config->bind.text));
+    object = with(object, "address", status_text(facts->address));
     object = with_serial(object, &config->serial);
     object = with(object, "tls", json_boolean(config->certificate));
     object = with(object, "max_clients", count_json(config->max_clients));

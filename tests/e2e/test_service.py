@@ -88,6 +88,8 @@ def test_a_passed_socket_replaces_bind_and_outlasts_its_listener(gateway, serial
         plant.reload(PLAIN)
         with ModbusClient(passed.getsockname()[1]) as client:
             assert client.read(1, 0) == [1000]
+        (listener,) = plant.ctl_json("status")["listeners"]
+        assert listener["address"] == "%s:%d" % passed.getsockname()
     assert "the socket other from systemd is not used" in plant.log()
     with pytest.raises(ConnectionRefusedError):
         plant.modbus()

@@ -168,6 +168,19 @@ def test_a_missing_file_stops_the_start(gateway, keys):
     )
 
 
+@pytest.mark.parametrize("mistake, named", [
+    ({"authority": "none"}, "client_ca = "), ({"key": "viewer"}, "key = "),
+    ({"ciphers": "NONSENSE"}, "ciphers: "),
+])
+def test_the_check_warns_of_what_would_stop_the_start_here(gateway, keys, mistake, named):
+    """It is an error only for the service's own configuration: see tests/vm."""
+    plant = gateway(config(keys), line_keys="device = x", start=False)
+    assert plant.check().stderr == ""
+    plant.configure(config(keys, **mistake))
+    checked = plant.check()
+    assert checked.returncode == 0 and f"warning: listen modbus: {named}" in checked.stderr
+
+
 def test_a_key_with_a_passphrase_is_refused_without_a_prompt(gateway, keys):
     locking = "pkey -in gateway.key -aes128 -passout pass:secret -out locked.key"
     subprocess.run(["openssl", *locking.split()], cwd=keys, check=True)
