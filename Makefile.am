@@ -14,7 +14,8 @@ check_PROGRAMS =
 noinst_LIBRARIES =
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST = bootstrap debian scripts .clang-format .clang-tidy .flake8 mypy.ini pytest.ini
+EXTRA_DIST = bootstrap debian scripts tests/vm .clang-format .clang-tidy .flake8 mypy.ini \
+	pytest.ini
 
 # What the other programs stand on, and what the daemon adds to that.
 COMMON_ARCHIVES = libconfig.a libprofile.a libini.a libcodec.a libbase.a
