@@ -9,7 +9,7 @@ from soak_observers import Mqtt
 from soak_plant import WATCHDOG, Line
 from soak_tally import Tally
 
-NOISY_SHARE = 0.3
+NOISY_SHARE = 0.25
 
 
 def power_cut_time(chance: random.Random) -> float:

@@ -21,10 +21,10 @@ CACHE = 0.05
 SLACK = 0.25  # for the moments that the gateway may count from
 
 MIXED = ("agile", "vacon100", "vonsch", "ic7")
-SERIAL_MISHAPS = {"drop": 1, "late": 1, "corrupt": 1, "cut": 1, "noise": 2, "pause": 2,
+SERIAL_MISHAPS = {"drop": 1, "late": 2, "corrupt": 1, "cut": 1, "noise": 2, "pause": 2,
                   "foreign": 1}
 TCP_MISHAPS = {"drop": 1, "late": 1, "cut": 1, "pause": 2, "foreign": 1}
-PROTOCOLS = ["modbus-rtu"] * 6 + ["modbus-tcp"] * 2 + ["vabus"] * 2
+PROTOCOLS = ["modbus-rtu"] * 7 + ["modbus-tcp"] * 3 + ["vabus"] * 2
 ECHOING_LINE = 1
 CACHED_LINE = 2
 
@@ -125,11 +125,10 @@ class Line:
         self.looks = Gaps(2 * TIMEOUT - LATE_BY)
         self.breaker = threading.Lock()  # held by whoever has cut the power of any of its drives
         self._looking = threading.Lock()
-        # On TCP no gap between frames sets a pace, so the drives take longer to think.
-        think = "2ms" if protocol == "modbus-tcp" else "0ms"
+        # A late reply can be mistaken for another only while a drive thinks.
         self.simulator = stack.enter_context(Simulator(
             *(f"{drive.unit}={drive.family}" for drive in self.drives),
-            *f"--baud 12000000 --think {think} --ramp 100ms --late-by {LATE_BY}s".split(),
+            *f"--baud 12000000 --think 1ms --ramp 100ms --late-by {LATE_BY}s".split(),
             "--seed", index, *["--echo"] * (index == ECHOING_LINE), protocol=protocol,
         )).start()
 
