@@ -31,6 +31,12 @@ size_t listeners_count(const struct listeners *listeners)
     return 0;
 }
 
+const char *listeners_address(const struct listeners *listeners, const struct listen_config *listen)
+{
+    (void)listeners;
+    return listen->bind.text;
+}
+
 struct listener_facts listeners_facts(const struct listeners *listeners, size_t index)
 {
     (void)listeners, (void)index;
