@@ -71,7 +71,8 @@ def test_an_upgrade_by_the_manual_keeps_all_files_a_trip_and_a_running_motor(wor
             assert works.unit("StateDirectory") == "gatewayd"  # which the former unit lacks
             assert "saw" in machine.run("gatewayctl status")
 
-    assert works.status()["version"] != "0.1.0" and works.unit("UnitFileState") == "enabled"
+    assert works.status()["gateway"]["version"] != "0.1.0"
+    assert works.unit("UnitFileState") == "enabled"
     assert EDITS.strip() in machine.run(f"cat {CONFIG}")
     assert machine.run("cat /etc/gatewayd/site.ini") == PROFILE.strip()
     assert works.in_failsafe("armed") == {"pump"} and works.in_failsafe("tripped") == {"saw"}
@@ -79,7 +80,7 @@ def test_an_upgrade_by_the_manual_keeps_all_files_a_trip_and_a_running_motor(wor
     assert not write_to_the_saw(RUN) and works.turning() == {"hall1"}
     assert write_to_the_saw(RESET) and write_to_the_saw(RUN)
 
-    machine.run("gatewayctl diff spare /root/spare.ini; gatewayctl write spare 420 7")
+    machine.run("gatewayctl diff spare /root/spare.ini; gatewayctl write spare 372.1 1400")
     assert not machine.succeeds("gatewayctl diff spare /root/spare.ini")
     machine.run("gatewayctl restore spare /root/spare.ini --yes; "
                 "gatewayctl diff spare /root/spare.ini")

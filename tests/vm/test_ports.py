@@ -34,7 +34,7 @@ def test_a_16550_refuses_a_rate_that_it_misses_by_over_one_percent(works, machin
     for baud in (76800, 57000):
         works.reload(lines(f"baud = {baud}"))
         works.wait_for_line("hall", "down")
-        assert f"cannot do {baud} baud, and offers 57600" in works.line("hall")["problem"]
+        assert f"cannot do {baud} baud, and offers 57600" in works.diagnosis("hall")
         assert works.read(HALL_UNIT, 2100) is None
     assert works.hall.state()["requests"] == 0
     works.reload(lines("baud = 57200"))
@@ -91,7 +91,7 @@ def test_another_user_gets_at_the_ports_only_when_the_gateway_has_ended(works, m
 def test_a_kind_of_port_that_the_unit_does_not_allow_is_explained(works, machine):
     machine.run("chgrp dialout /dev/hvc0; chmod 660 /dev/hvc0")
     works.start("[line other]\ndevice = /dev/hvc0\nformat = 8N1\nbaud = 38400\n")
-    assert "DeviceAllow" in works.line("other")["problem"]
+    assert "DeviceAllow" in works.diagnosis("other")
     machine.run("mkdir /etc/systemd/system/gatewayd.service.d")
     machine.write("/etc/systemd/system/gatewayd.service.d/override.conf",
                   "[Service]\nDeviceAllow=char-hvc rw\n")
@@ -104,7 +104,7 @@ def test_an_unplugged_line_trips_its_motors_and_stops_them_when_it_is_back(works
     works.run_all()
     machine.unplug_adapter()
     works.wait_for_failsafe("stopping", YARD)
-    assert works.turning() == EVERY and "plugged in" in works.line("yard")["problem"]
+    assert works.turning() == EVERY and "plugged in" in works.diagnosis("yard")
     machine.plug_adapter(works.yard.device)
     wait_for(lambda: not works.turning() & YARD, "the yard to stop")
     works.assert_steady(HALL)
@@ -117,4 +117,4 @@ def test_discovery_finds_a_drive_on_the_16550_and_leaves_the_gateways_port_alone
     assert "profile = vacon100" in machine.run(discover)
     works.start(lines())
     refused = machine.attempt(discover)
-    assert refused.status != 0 and "in use" in refused.output
+    assert refused.status != 0 and "held by a running gateway" in refused.output

@@ -15,9 +15,9 @@ SECURE = """
 [listen secure]
 protocol = modbus-tcp
 bind = 127.0.0.1:802
-certificate = gateway.pem
-key = gateway.key
-client_ca = gateway.pem
+certificate = ../gateway.pem
+key = ../gateway.key
+client_ca = ../gateway.pem
 """
 PASSWORD = "/etc/gatewayd/mqtt.password"
 MQTT = """
@@ -25,8 +25,8 @@ MQTT = """
 broker = localhost:8883
 topic = works
 username = gateway
-password_file = mqtt.password
-ca = gateway.pem
+password_file = ../mqtt.password
+ca = ../gateway.pem
 """
 BROKER = """
 per_listener_settings true
@@ -59,7 +59,8 @@ def test_the_service_starts_confined_reloads_under_running_motors_and_restarts(w
     wait_for(lambda: "2 of 2 lines up; drives: 24 online" in works.unit("StatusText"), "the status")
     process = works.unit("MainPID")
 
-    works.reload(PLANT + "[route more]\nlisten = scada\nunit = 50\ndrive = hall1\n")
+    works.reload(PLANT + "[route more]\nlisten = scada\nunit = 50\ndrive = hall1\n"
+                 "access = read-only\n")
     assert works.read(50, 2100)
     machine.write(SITE, PLANT + "[line]\n")
     assert not machine.succeeds("systemctl reload gatewayd")
@@ -76,7 +77,7 @@ def test_the_service_starts_confined_reloads_under_running_motors_and_restarts(w
 
 def test_only_root_and_the_group_may_use_gatewayctl(works, machine):
     works.start(lines())
-    assert "group gatewayd" in machine.attempt("runuser -u visitor gatewayctl status").output
+    assert "join the group" in machine.attempt("runuser -u visitor gatewayctl status").output
     assert not machine.succeeds("runuser -u gatewaymqtt gatewayctl status")
     machine.run("runuser -u visitor -G gatewayd -- gatewayctl reload")
 
@@ -110,11 +111,11 @@ def test_the_check_passes_only_the_files_that_the_service_can_read(works, machin
     works.start(lines())
     machine.run(MAKE_KEY)
     machine.write(SITE, SECURE)
-    assert_both_refuse(f"key = {KEY}: Permission denied")
+    assert_both_refuse("gateway.key: Permission denied")
     machine.run(f"chgrp gatewayd {KEY}; chmod 640 {KEY}; chmod 600 {SITE}")
     assert_both_refuse("Permission denied")
     machine.run(f"chmod 644 {SITE}; install -m 644 {KEY} /home/gateway.key")
-    machine.write(SITE, SECURE.replace("gateway.key", "/home/gateway.key"))
+    machine.write(SITE, SECURE.replace("../gateway.key", "/home/gateway.key"))
     assert_both_refuse("key = /home/gateway.key")
 
     machine.write(SITE, SECURE)

@@ -20,7 +20,7 @@ EVERY = HALL | YARD
 SLOTS = len(EVERY)
 
 # The units of the listener: each line's drives as they are, and the image of all.
-HALL_UNIT, YARD_UNIT, IMAGE = 1, 101, 250
+HALL_UNIT, YARD_UNIT, IMAGE = 1, 101, 200
 STOP, RUN, RESET = 0, 1, 2
 RUNNING, TRIPPED, VALID = 1 << 1, 1 << 6, 1 << 15
 
@@ -75,6 +75,9 @@ class Works:
 
     def line(self, name: str) -> Any:
         return next(line for line in self.status()["lines"] if line["name"] == name)
+
+    def diagnosis(self, line: str) -> str:
+        return str(self.line(line)["diagnosis"]["text"])
 
     def wait_for_line(self, name: str, state: str) -> None:
         wait_for(lambda: bool(self.line(name)["state"] == state), f"the line {name} to be {state}")
