@@ -19,7 +19,8 @@ from harness.configs import (
 )
 from harness.frames import registers, words
 
-PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").rglob("*.md"))]
+PAGES = [SOURCE / "README.md", SOURCE / "CHANGELOG.md",
+         *sorted((SOURCE / "docs").rglob("*.md"))]
 
 
 def text_of(name):

@@ -10,6 +10,7 @@ import discovery
 import limits
 import polling
 import scale
+import sizing
 import speed
 import watching
 from plant import Plant
@@ -24,6 +25,11 @@ BARS: dict[Callable[[contextlib.ExitStack], float], tuple[float, float]] = {
     speed.sixteen_lines: (0.9, 1.02),
     speed.control_write: (0, 1),
     speed.stop_delay: (0, 1.05),
+    sizing.cycle_healthy: (0, 1),
+    sizing.cycle_one_dead: (0, 3),
+    sizing.cycle_breaker: (0, 10),
+    sizing.cycle_scattered: (0, 10),
+    sizing.cycle_unknown: (0, 30),
     cost.memory_32: (0, 5),
     cost.memory_1000: (0, 16),
     cost.cpu_growth: (0, 2),

@@ -373,7 +373,7 @@ static const struct config *load_claims(const struct claim *claims, size_t count
 TEST(each_pair_of_clashing_routes_is_one_mistake)
 {
     static struct claim claims[150];
-    for (uint64_t round = 0; round < COUNT_OF(claims); round++) {
+    for (size_t round = 0; round < COUNT_OF(claims); round++) {
         uint64_t seed = round;
         size_t clashes = 0;
         for (size_t i = 0; i <= round; i++) {

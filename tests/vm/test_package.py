@@ -80,7 +80,7 @@ def test_an_upgrade_by_the_manual_keeps_all_files_a_trip_and_a_running_motor(wor
     assert not write_to_the_saw(RUN) and works.turning() == {"hall1"}
     assert write_to_the_saw(RESET) and write_to_the_saw(RUN)
 
-    machine.run("gatewayctl diff spare /root/spare.ini; gatewayctl write spare 372.1 1400")
+    machine.run("gatewayctl diff spare /root/spare.ini; gatewayctl write spare 372 1400 --dataset 1")
     assert not machine.succeeds("gatewayctl diff spare /root/spare.ini")
     machine.run("gatewayctl restore spare /root/spare.ini --yes; "
                 "gatewayctl diff spare /root/spare.ini")
