@@ -17,7 +17,7 @@ enum {
     DUMP_FLAGS = JSON_COMPACT | JSON_EMBED | JSON_REAL_PRECISION(15),
 };
 
-const char *const EVENT_KIND_NAMES[EVENT_KINDS] = {
+static const char *const EVENT_KIND_NAMES[EVENT_KINDS] = {
     [EVENT_OFFLINE] = "offline",
     [EVENT_ONLINE] = "online",
     [EVENT_STARTED] = "started",

@@ -10,8 +10,6 @@ enum {
 
 #define RECORD_ID_MAX (UINT64_C(1) << 52) /* JavaScript counts exactly to twice that */
 
-extern const char *const EVENT_KIND_NAMES[EVENT_KINDS];
-
 /* What queries and eviction go by. */
 struct record_head {
     uint64_t id;

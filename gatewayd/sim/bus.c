@@ -8,8 +8,8 @@
 
 #define ADAPTER_PAUSE MSEC(16)
 
-const char *const MISHAP_NAMES[MISHAPS] = {"drop",  "corrupt", "cut",    "late",
-                                           "noise", "pause",   "foreign"};
+static const char *const MISHAP_NAMES[MISHAPS] = {"drop",  "corrupt", "cut",    "late",
+                                                  "noise", "pause",   "foreign"};
 
 struct unit *bus_unit(struct bus *bus, unsigned address, unsigned node)
 {

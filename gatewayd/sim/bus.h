@@ -20,8 +20,6 @@ enum mishap {
     MISHAPS
 };
 
-extern const char *const MISHAP_NAMES[MISHAPS];
-
 struct unit {
     uint8_t address, node;
     bool off;
