@@ -95,6 +95,13 @@ groups:
         annotations:
           summary: "Nearly all requests to listener {{ $labels.listener }} get an error"
 
+      - alert: MotorUnwatched
+        expr: gatewayd_problem{code="motor_unwatched"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A motor may still be running that is no longer in the configuration of {{ $labels.instance }}"
+
       - alert: StateNotStored
         expr: gatewayd_problem{code="state_not_stored"} == 1
         for: 1m

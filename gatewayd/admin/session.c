@@ -176,7 +176,12 @@ static void run_release(struct session *session, json_t *request)
 
 static void run_give_up(struct session *session, json_t *request)
 {
-    struct drive *drive = find_drive(session, text_in(request, "name"));
+    const char *name = text_in(request, "name");
+    if (failsafe_set_give_up_kept(plant_failsafes(session->plant), name)) {
+        connection_reply(session->connection, json_pack("{s:s}", "released", name));
+        return;
+    }
+    struct drive *drive = find_drive(session, name);
     if (!drive)
         return;
     if (drive_give_up(drive))

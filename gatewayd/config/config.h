@@ -235,6 +235,8 @@ struct mqtt_config {
     usec_t interval;
     bool home_assistant;
     const char *socket; /* where the gateway answers gatewaymqtt */
+    const char *file;   /* where its section stands */
+    unsigned line;
 };
 
 /* The bytes in the character at `text`; 0 if it may not stand in the name of a topic. */

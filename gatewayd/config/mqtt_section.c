@@ -94,6 +94,8 @@ void read_mqtt(struct loader *loader, const struct ini_section *section)
     keys_preset(MQTT_KEYS, mqtt);
     keys_read(section, &(struct key_group){MQTT_KEYS, mqtt}, 1, loader->mistakes);
     keys_require(section, MQTT_KEYS, loader->mistakes);
+    mqtt->file = section->file;
+    mqtt->line = section->line;
     check_companions(loader, section);
     if (mqtt->broker)
         read_broker(loader, section, mqtt);

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <string.h>
+#include <sys/stat.h>
 
 /* Modbus over Serial Line 1.02, 2.5.1.1. */
 enum {
@@ -68,14 +69,27 @@ bool serial_same_port(const struct serial_config *one, const struct serial_confi
            one->rs485 == other->rs485;
 }
 
-static void check_sharing(struct loader *loader, const struct ini_section *section,
-                          const char *device, const char *kind, const char *name,
-                          const struct serial_config *other)
+static bool is_same_port(const struct stat *port, const char *other)
 {
-    if (other->device && strcmp(other->device, device) == 0)
+    struct stat status;
+    return S_ISCHR(port->st_mode) && stat(other, &status) == 0 && S_ISCHR(status.st_mode) &&
+           status.st_rdev == port->st_rdev;
+}
+
+/* Two names may lead to two ports after the next boot, so their meeting now is only a warning. */
+static void check_sharing(struct loader *loader, const struct ini_section *section,
+                          const char *device, const struct stat *port, const char *kind,
+                          const char *name, const char *other)
+{
+    if (other && strcmp(other, device) == 0)
         keys_refuse(loader->mistakes, section, "device",
                     "[%s %s] and [%s %s] both use %s; a port belongs to one section", section->kind,
                     section->name, kind, name, device);
+    else if (other && is_same_port(port, other))
+        keys_warn(loader->mistakes, section, "device",
+                  "[%s %s] and [%s %s] name the same port in two ways; one of them will be down, "
+                  "and a restart may change which",
+                  section->kind, section->name, kind, name);
 }
 
 static void settle_device(struct loader *loader, const struct ini_section *section,
@@ -83,12 +97,17 @@ static void settle_device(struct loader *loader, const struct ini_section *secti
 {
     const struct config *config = &loader->config;
     serial->device = loader_path(loader, section, "device", serial->device);
-    for (size_t i = 0; serial->device && i < config->listen_count; i++)
-        check_sharing(loader, section, serial->device, "listen", config->listens[i].name,
-                      &config->listens[i].serial);
-    for (size_t i = 0; serial->device && i < config->line_count; i++)
-        check_sharing(loader, section, serial->device, "line", config->lines[i].name,
-                      &config->lines[i].serial);
+    if (!serial->device)
+        return;
+    struct stat port;
+    if (stat(serial->device, &port) < 0)
+        port.st_mode = 0;
+    for (size_t i = 0; i < config->listen_count; i++)
+        check_sharing(loader, section, serial->device, &port, "listen", config->listens[i].name,
+                      config->listens[i].serial.device);
+    for (size_t i = 0; i < config->line_count; i++)
+        check_sharing(loader, section, serial->device, &port, "line", config->lines[i].name,
+                      config->lines[i].serial.device);
 }
 
 static void settle_timing(struct loader *loader, const struct ini_section *section,

@@ -102,8 +102,7 @@ static const char *read_setting(const struct ini_entry *entry, const struct prof
     return problem;
 }
 
-/* `taken` has a bit for each dataset of that number, and one for the register. False if it is set.
- */
+/* `taken` has a bit for each dataset of that number, and one for the register. */
 static bool claim(uint8_t *taken, const struct setting *setting)
 {
     const unsigned every_dataset = (1U << DATASET_RAM) - 1;

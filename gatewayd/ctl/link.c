@@ -85,8 +85,7 @@ static int connect_to_daemon(struct link *link)
                                     : "is it running? --socket names another place");
 }
 
-/* Reads to a line feed, the end, or ANSWER_MAX bytes. The caller frees it. NULL if there is none.
- */
+/* Reads to a line feed, the end, or ANSWER_MAX bytes. For free(); NULL if there is nothing. */
 static char *read_line(FILE *stream, size_t *length)
 {
     char *line = NULL;

@@ -5,12 +5,15 @@
 #include "listen/tls.h"
 
 #include <errno.h>
+#include <libgen.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #define GATEWAY_USER "gatewayd"
+#define GATEWAY_GROUP "dialout" /* SupplementaryGroups= in its unit */
 #define PUBLISHER_USER "gatewaymqtt"
 
 /*
@@ -29,6 +32,31 @@ static void check_tls(const struct config *config, bool as_service, struct mista
         else if (*problem)
             mistakes_warn(mistakes, listen->file, listen->line, "%s", problem);
     }
+}
+
+/* What is missing proves nothing: systemd makes the folders, and an adapter may come later. */
+static bool is_denied(const char *path, int mode)
+{
+    return path && access(path, mode) < 0 && errno == EACCES;
+}
+
+static void check_places(const struct config *config, struct mistakes *mistakes)
+{
+    char socket[PATH_MAX];
+    snprintf(socket, sizeof(socket), "%s", config->control_socket);
+    if (config->control_socket_stated && is_denied(dirname(socket), W_OK))
+        mistakes_add(mistakes, config->control_socket_file, 0,
+                     "control_socket = %s: the service may not write there; remove the key",
+                     config->control_socket);
+    if (is_denied(config->state_dir, W_OK))
+        mistakes_warn(mistakes, config->path, 0, "state_dir = %s: the service may not write there",
+                      config->state_dir);
+    for (size_t i = 0; i < config->line_count; i++)
+        if (is_denied(config->lines[i].serial.device, R_OK | W_OK))
+            mistakes_warn(mistakes, config->path, 0,
+                          "line %s: the service may not open %s; it must belong to group dialout, "
+                          "and lie outside " RIGHTS_HIDDEN_FOLDERS,
+                          config->lines[i].name, config->lines[i].serial.device);
 }
 
 /* Prints and clears the mistakes, which `user` has met unless that is NULL. True without errors. */
@@ -54,7 +82,7 @@ static void check_mqtt_files(const struct config *config, struct mistakes *mista
                  {"key", mqtt->key}};
     for (size_t i = 0; i < COUNT_OF(files); i++)
         if (files[i].path && access(files[i].path, R_OK) < 0)
-            mistakes_add(mistakes, config->path, 0, "mqtt: %s = %s: %s", files[i].key,
+            mistakes_add(mistakes, mqtt->file, mqtt->line, "mqtt: %s = %s: %s", files[i].key,
                          files[i].path, strerror(errno));
 }
 
@@ -74,12 +102,14 @@ static bool passes_as_publisher(const char *path)
 int check_configuration(const char *path)
 {
     struct mistakes mistakes = {0};
-    bool as_service = rights_apply_to(path) && rights_take(GATEWAY_USER);
+    bool as_service = rights_apply_to(path) && rights_take(GATEWAY_USER, GATEWAY_GROUP);
     const struct config *config = config_load(path, &mistakes);
     if (config)
         check_tls(config, as_service, &mistakes);
+    if (config && as_service)
+        check_places(config, &mistakes);
     bool passed = report(&mistakes, as_service ? GATEWAY_USER : NULL) && config;
-    if (passed && as_service && config->mqtt.broker && rights_take(PUBLISHER_USER))
+    if (passed && as_service && config->mqtt.broker && rights_take(PUBLISHER_USER, NULL))
         passed = passes_as_publisher(path);
     if (passed)
         printf("%s: no mistakes (%s)\n", path, summary_of(config).text);

@@ -32,8 +32,7 @@ bool rights_apply_to(const char *path)
            (strcmp(found, ours) == 0 || is_below(found, ours));
 }
 
-/* The mounts are this process's alone. In a container they may be refused, and all stays visible.
- */
+/* The mounts are this process's alone. A container may refuse them, and all stays visible. */
 static void hide_folders(void)
 {
     static const char *const FOLDERS[] = {"/home", "/root", "/tmp", "/var/tmp"};
@@ -44,15 +43,16 @@ static void hide_folders(void)
             mount("hidden", FOLDERS[i], "tmpfs", MS_RDONLY, "mode=0");
 }
 
-bool rights_take(const char *user)
+bool rights_take(const char *user, const char *group)
 {
     const struct passwd *entry = getpwnam(user);
     if (!entry || setresuid(0, 0, 0) < 0)
         return false;
     uid_t uid = entry->pw_uid;
     gid_t gid = entry->pw_gid;
+    const struct group *further = group ? getgrnam(group) : NULL;
     hide_folders();
     /* Root stays the saved user, for the next call. It gives no access to files. */
-    return initgroups(user, gid) == 0 && setresgid(gid, gid, gid) == 0 &&
-           setresuid(uid, uid, 0) == 0;
+    return initgroups(user, further ? further->gr_gid : gid) == 0 &&
+           setresgid(gid, gid, gid) == 0 && setresuid(uid, uid, 0) == 0;
 }

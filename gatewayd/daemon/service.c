@@ -197,7 +197,7 @@ static void fail_start(struct service *service, const struct config *config)
         config = config ? config_hold(config) : config_salvage(parts->path);
         if (config && store_knows_of_motors(config) &&
             open_control_socket(service, config) != EADDRINUSE)
-            parts->gateway.plant = plant_salvage(parts->loop, config);
+            parts->gateway.plant = plant_new(parts->loop, config, KEEP_EVERYWHERE);
         parts->owns_state_dir = true; /* if there is a plant */
         config_release(config);
     }

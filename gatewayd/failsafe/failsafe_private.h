@@ -11,7 +11,7 @@ struct failsafe_set {
     void *context;
     TAILQ_HEAD(, failsafe) listed; /* the fail-safes that have a record, oldest first */
     size_t count;
-    SLIST_HEAD(, kept) kept; /* see failsafe_set_keep(); at most what one file held */
+    SLIST_HEAD(, kept) kept; /* see failsafe_set_keep() */
     size_t kept_count;
     bool closing;
 };

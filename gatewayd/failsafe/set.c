@@ -5,6 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+enum {
+    KEPT_MAX = 8192
+};
+
 struct kept {
     struct state_record record;
     SLIST_ENTRY(kept) link;
@@ -82,10 +86,7 @@ void failsafe_set_free(struct failsafe_set *set)
     if (!set)
         return;
     store_free(set->store);
-    for (struct kept *kept = SLIST_FIRST(&set->kept), *next; kept; kept = next) {
-        next = SLIST_NEXT(kept, link);
-        free(kept);
-    }
+    failsafe_set_drop_kept(set);
     free(set);
 }
 
@@ -96,11 +97,11 @@ struct store *failsafe_set_store(const struct failsafe_set *set)
 
 void failsafe_set_keep(struct failsafe_set *set, const struct state_record *record, bool trips)
 {
-    struct kept *kept = malloc(sizeof(*kept));
+    bool has_room = set->kept_count < KEPT_MAX || state_record_may_run(record);
+    struct kept *kept = has_room ? malloc(sizeof(*kept)) : NULL;
     if (!kept) {
-        log_error(
-            "unit %d on line %s: out of memory, so the next start will not know that it was %s",
-            record->unit, record->line, FAILSAFE_STATE_NAMES[record->state]);
+        log_error("unit %d on line %s: out of room, so the next start will not know that it was %s",
+                  record->unit, record->line, FAILSAFE_STATE_NAMES[record->state]);
         return;
     }
     struct fsm fsm;
@@ -113,6 +114,54 @@ void failsafe_set_keep(struct failsafe_set *set, const struct state_record *reco
         kept->record.trip = (struct trip_facts){TRIP_MACHINE_RESTART, wall_now()};
     SLIST_INSERT_HEAD(&set->kept, kept, link);
     set->kept_count++;
+}
+
+void failsafe_set_drop_kept(struct failsafe_set *set)
+{
+    for (struct kept *kept = SLIST_FIRST(&set->kept), *next; kept; kept = next) {
+        next = SLIST_NEXT(kept, link);
+        free(kept);
+    }
+    SLIST_INIT(&set->kept);
+    set->kept_count = 0;
+}
+
+static bool is_named(const struct state_record *record, const char *name)
+{
+    char own[NAME_SIZE + sizeof(":255")];
+    snprintf(own, sizeof(own), "%s:%d", record->line, record->unit);
+    return strcmp(own, name) == 0;
+}
+
+bool failsafe_set_give_up_kept(struct failsafe_set *set, const char *name)
+{
+    size_t before = set->kept_count;
+    for (struct kept **place = &SLIST_FIRST(&set->kept), *kept; (kept = *place);) {
+        if (!is_named(&kept->record, name)) {
+            place = &SLIST_NEXT(kept, link);
+            continue;
+        }
+        *place = SLIST_NEXT(kept, link);
+        free(kept);
+        set->kept_count--;
+    }
+    if (set->kept_count == before)
+        return false;
+    log_warning("drive %s is not in the configuration, and has been given up", name);
+    store_touch(set->store);
+    return true;
+}
+
+size_t failsafe_set_count_unwatched(const struct failsafe_set *set, const struct state_record **one)
+{
+    size_t count = 0;
+    for (const struct kept *kept = SLIST_FIRST(&set->kept); kept; kept = SLIST_NEXT(kept, link)) {
+        if (state_record_may_run(&kept->record)) {
+            *one = &kept->record;
+            count++;
+        }
+    }
+    return count;
 }
 
 void failsafe_set_hear(struct failsafe_set *set, const char *listener, struct requester requester)

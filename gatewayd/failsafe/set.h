@@ -18,10 +18,17 @@ struct store *failsafe_set_store(const struct failsafe_set *set);
 struct state_records *failsafe_set_records(const struct failsafe_set *set);
 
 /*
- * Keeps a copy of a record in the state files although no fail-safe has its drive. With `trips`, an
- * armed record is kept as it would be after a trip.
+ * Keeps a copy of a record in the state files although no fail-safe has its drive, since the drive
+ * may return to the configuration. With `trips`, an armed record is kept as it would be after a
+ * trip. One whose motor has stopped is dropped if 8192 are kept already.
  */
 void failsafe_set_keep(struct failsafe_set *set, const struct state_record *record, bool trips);
+void failsafe_set_drop_kept(struct failsafe_set *set);
+/* Forgets what is kept of the drive `LINE:UNIT`. False if there is nothing. */
+bool failsafe_set_give_up_kept(struct failsafe_set *set, const char *name);
+/* Counts the kept records whose motors may be running. If there are any, `one` is set. */
+size_t failsafe_set_count_unwatched(const struct failsafe_set *set,
+                                    const struct state_record **one);
 
 /* Feeds every watchdog of the requester whose terms name `listener` as `fed_on`. */
 void failsafe_set_hear(struct failsafe_set *set, const char *listener, struct requester requester);

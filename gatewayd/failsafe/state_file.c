@@ -4,6 +4,7 @@
 #include "ini/json_text.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,8 +20,25 @@ struct state_records *state_records_new(size_t room)
 {
     struct state_records *records = malloc(sizeof(*records) + room * sizeof(*records->items));
     if (records)
-        records->count = 0;
+        *records = (struct state_records){0};
     return records;
+}
+
+struct state_records *state_records_join(struct state_records *one, struct state_records *other)
+{
+    size_t count = one->count + other->count;
+    struct state_records *both = realloc(one, sizeof(*one) + count * sizeof(*one->items));
+    if (both) {
+        memcpy(both->items + both->count, other->items, other->count * sizeof(*other->items));
+        both->count = count;
+    }
+    free(other);
+    return both ? both : one;
+}
+
+bool state_record_may_run(const struct state_record *record)
+{
+    return record->state == FAILSAFE_ARMED || record->state == FAILSAFE_STOPPING;
 }
 
 bool state_records_same_lines(const struct state_records *one, const struct state_records *other)
@@ -149,7 +167,8 @@ int state_file_write(const char *path, const struct state_records *records, bool
         whole = record && fputs(i ? ",\n" : "\n", out) >= 0 && json_dumpf(record, out, 0) == 0;
         json_decref(record);
     }
-    whole = whole && fputs("\n]}", out) >= 0;
+    whole = whole && (records->twin ? fprintf(out, "\n], \"twin\": %" PRIu32 "}", records->twin)
+                                    : fputs("\n]}", out)) >= 0;
     whole &= out && fclose(out) == 0 && text;
     int error = whole ? disk_replace(path, text, durable) : ENOMEM;
     free(text);
@@ -162,6 +181,7 @@ static const char *take_records(json_t *document, struct state_records *records)
     json_t *drives = json_object_get(document, "drives");
     if (json_integer_value(json_object_get(document, "version")) != STATE_VERSION)
         return "it has no version that this gatewayd knows";
+    records->twin = (uint32_t)json_integer_value(json_object_get(document, "twin"));
     for (; records->count < json_array_size(drives); records->count++)
         if (!state_record_from_json(json_array_get(drives, records->count),
                                     &records->items[records->count]))

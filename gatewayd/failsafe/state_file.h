@@ -24,12 +24,16 @@ struct state_record {
 
 /* The struct and its items are one allocation, which free() releases. */
 struct state_records {
+    uint32_t twin; /* stands for the path of the quick file that was kept meanwhile; 0 if unknown */
     size_t count;
     struct state_record items[];
 };
 
 /* Returns an empty list with room for `room` records, or NULL when out of memory. */
 struct state_records *state_records_new(size_t room);
+/* Returns one list of both, and frees them; or, when out of memory, `one` alone. */
+struct state_records *state_records_join(struct state_records *one, struct state_records *other);
+bool state_record_may_run(const struct state_record *record);
 /* Whether both lists name the same lines and ports in the same order. False if either is NULL. */
 bool state_records_same_lines(const struct state_records *one, const struct state_records *other);
 void state_port_of(const struct line_config *line, char port[STATE_PORT_SIZE]);

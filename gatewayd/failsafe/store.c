@@ -1,5 +1,6 @@
 #include "failsafe/store.h"
 
+#include "base/hash.h"
 #include "base/timer.h"
 #include "base/worker.h"
 
@@ -42,6 +43,11 @@ struct save {
     uint64_t change;
     int error;
 };
+
+static uint32_t twin_of(const char *quick)
+{
+    return (uint32_t)hash_of(quick, strlen(quick)) | 1;
+}
 
 static void schedule(struct copy *copy)
 {
@@ -104,6 +110,8 @@ static void on_due(void *context)
                           .records = store->events.collect(store->events.context),
                           .change = store->changes};
     memcpy(save->path, copy->path, sizeof(save->path));
+    if (save->records && copy->durable)
+        save->records->twin = twin_of(store->quick.path);
     copy->next_at = clock_now() + (copy->durable ? DURABLE_INTERVAL : 0);
     copy->writing = true;
     if (save->records && worker_start(copy->worker, &save->item))
@@ -170,11 +178,19 @@ void store_configure(struct store *store, const struct config *config)
 }
 
 static struct state_records *read_either(const char *quick, const char *durable, bool owned,
-                                         bool *only_durable)
+                                         bool *doubtful)
 {
     struct state_records *records = *quick ? state_file_read(quick, owned) : NULL;
-    *only_durable = !records;
-    return records || !*durable ? records : state_file_read(durable, owned);
+    struct state_records *lasting = *durable ? state_file_read(durable, owned && !records) : NULL;
+    *doubtful = true;
+    if (!records)
+        return lasting;
+    /* A gateway with another control socket has run since, so the quick file may be stale. */
+    if (lasting && lasting->twin && lasting->twin != twin_of(quick))
+        return state_records_join(records, lasting);
+    *doubtful = false;
+    free(lasting);
+    return records;
 }
 
 struct state_records *store_load(struct store *store, bool *machine_restarted)
@@ -192,8 +208,7 @@ bool store_knows_of_motors(const struct config *config)
     struct state_records *records = read_either(paths.quick, paths.durable, false, &(bool){false});
     bool found = false;
     for (size_t i = 0; records && i < records->count; i++)
-        found |= records->items[i].state == FAILSAFE_ARMED ||
-                 records->items[i].state == FAILSAFE_STOPPING;
+        found |= state_record_may_run(&records->items[i]);
     free(records);
     return found;
 }
@@ -221,9 +236,10 @@ bool store_is_settled(const struct store *store)
     return copy_has(&store->quick, store->changes) && copy_has(&store->durable, store->changes);
 }
 
-const char *store_failure(const struct store *store, int *error)
+const char *store_failure(const struct store *store, int *error, bool *durable)
 {
     const struct copy *copy = store->quick.failed ? &store->quick : &store->durable;
     *error = copy->failed;
+    *durable = copy->durable;
     return copy->failed && *copy->path ? copy->path : NULL;
 }

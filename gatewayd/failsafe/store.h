@@ -33,7 +33,7 @@ void store_configure(struct store *store, const struct config *config);
 
 /*
  * Returns the saved records, for free(), or NULL. The call blocks, so use it only at the start.
- * `machine_restarted` is set if the quick file could not be used.
+ * `machine_restarted` is set if the quick file could not be used, or may be stale.
  */
 struct state_records *store_load(struct store *store, bool *machine_restarted);
 
@@ -47,4 +47,4 @@ bool store_is_saved(const struct store *store, uint64_t change);
 /* Whether a write of the latest change has succeeded or failed for each file. */
 bool store_is_settled(const struct store *store);
 /* The path of a state file whose latest write has failed, with the errno value; or NULL. */
-const char *store_failure(const struct store *store, int *error);
+const char *store_failure(const struct store *store, int *error, bool *durable);

@@ -201,6 +201,8 @@ bool listeners_prepare(struct listeners *listeners, const struct config *config,
     for (; next->count < config->listen_count; next->count++)
         prepare_entry(listeners, &config->listens[next->count], &next->entries[next->count],
                       mistakes);
+    /* A socket with the wrong name may hold the very port that could not be bound. */
+    activation_review(&listeners->activation, config);
     if (mistakes->errors != errors)
         listeners_abandon(listeners);
     return mistakes->errors == errors;
@@ -285,7 +287,6 @@ void listeners_commit(struct listeners *listeners)
         if (listener->facts.config->protocol->serial && !listener->master)
             listener->master = master_new(listener);
     }
-    activation_review(&listeners->activation, listeners->current.config);
 }
 
 struct listeners *listeners_new(struct event_base *loop, struct plant *plant)

@@ -39,8 +39,7 @@ static void on_read(const struct drive_site *site, struct drive *drive,
     duties_note_read(&plant->duties, &plant->lines, drive, request, max_age);
 }
 
-static struct plant *make_plant(struct event_base *loop, const struct config *config,
-                                enum keeping keeping, bool salvaging)
+struct plant *plant_new(struct event_base *loop, const struct config *config, enum keeping keeping)
 {
     struct plant *plant = calloc(1, sizeof(*plant));
     struct history *history = plant ? history_new(loop) : NULL;
@@ -55,19 +54,9 @@ static struct plant *make_plant(struct event_base *loop, const struct config *co
     plant_configure(plant, config);
     bool machine_restarted = false;
     struct state_records *records = store_load(failsafe_set_store(failsafes), &machine_restarted);
-    records_restore(&plant->lines, records, machine_restarted, salvaging ? failsafes : NULL);
+    records_restore(&plant->lines, records, machine_restarted, failsafes);
     free(records);
     return plant;
-}
-
-struct plant *plant_new(struct event_base *loop, const struct config *config, enum keeping keeping)
-{
-    return make_plant(loop, config, keeping, false);
-}
-
-struct plant *plant_salvage(struct event_base *loop, const struct config *config)
-{
-    return make_plant(loop, config, KEEP_EVERYWHERE, true);
 }
 
 void plant_free(struct plant *plant)
@@ -138,7 +127,9 @@ void plant_configure(struct plant *plant, const struct config *config)
     struct state_records *carried = failsafe_set_records(failsafes);
     if (!state_records_same_lines(records, carried))
         store_touch(store);
-    records_restore(&plant->lines, records, false, NULL);
+    if (records)
+        failsafe_set_drop_kept(failsafes);
+    records_restore(&plant->lines, records, false, failsafes);
     kept_stops_resend(stops, &plant->lines);
     duties_begin(&plant->duties, &plant->lines, plant->site.loop);
     free(carried);

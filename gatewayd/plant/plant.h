@@ -10,8 +10,6 @@ struct plant;
 
 /* Opens the lines, and takes up the state files that it may keep. NULL when out of memory. */
 struct plant *plant_new(struct event_base *loop, const struct config *config, enum keeping keeping);
-/* For config_salvage(): what was saved of the drives that it has left out stays in the files. */
-struct plant *plant_salvage(struct event_base *loop, const struct config *config);
 /* Orders under way are answered with FAILURE_LINE_DOWN. Takes NULL too. */
 void plant_free(struct plant *plant);
 

@@ -27,19 +27,12 @@ static bool has_address(const struct line_config *line, uint8_t unit)
     return line && protocol_has_unit(line->protocol, unit);
 }
 
-static void give_up_record(const struct state_record *record, bool trips,
-                           struct failsafe_set *keeper)
+static void keep_record(const struct state_record *record, bool trips, struct failsafe_set *keeper)
 {
-    if (!keeper) {
-        log_warning("unit %d on line %s was %s, but its stop is no longer known; the fail-safe "
-                    "lets go of it",
-                    record->unit, record->line, FAILSAFE_STATE_NAMES[record->state]);
-        return;
-    }
     failsafe_set_keep(keeper, record, trips);
-    if (record->state == FAILSAFE_ARMED || record->state == FAILSAFE_STOPPING)
+    if (state_record_may_run(record))
         log_error("unit %d on line %s may still be running: it cannot be stopped until the "
-                  "mistakes in the configuration are mended",
+                  "configuration has that drive again, without mistakes",
                   record->unit, record->line);
 }
 
@@ -53,7 +46,7 @@ static void restore(const struct lines *lines, const struct state_record *record
     if (drive && drive_config(drive)->control)
         drive_restore(drive, record, trips);
     else
-        give_up_record(record, trips, keeper);
+        keep_record(record, trips, keeper);
 }
 
 void records_restore(const struct lines *lines, const struct state_records *records, bool trips,
@@ -108,11 +101,13 @@ static void check_drive(const struct drive *drive, const struct config *config,
     const char *loss = loss_of(drive, lines_successor(drive_line(drive), config), config);
     if (!loss)
         return;
-    bool unreachable = fsm->stops_sent || port_state(line_port(drive_line(drive))) == PORT_DOWN;
+    bool is_down = port_state(line_port(drive_line(drive))) == PORT_DOWN;
+    bool unreachable = fsm->stops_sent || is_down;
     if (fsm->state == FAILSAFE_ARMED)
         mistakes_add(mistakes, config->path, 0,
-                     "drive %s is armed, so a reload cannot %s; stop its motor first",
-                     drive_name(drive), loss);
+                     "drive %s is armed, so a reload cannot %s; stop its motor first%s",
+                     drive_name(drive), loss,
+                     is_down ? ", or wait for it to trip, since its line is down" : "");
     else if (!unreachable || !stays_owed(drive, config))
         mistakes_add(mistakes, config->path, 0,
                      "drive %s is owed its stop, so a reload cannot %s; if it is gone for good, "

@@ -6,7 +6,7 @@
 
 /*
  * Takes up the records whose drives are idle now; `records` may be NULL. With `trips`, armed drives
- * trip. Records without a drive are dropped, unless `keeper` is set, which then keeps them.
+ * trip. `keeper` keeps the records that have no drive.
  */
 void records_restore(const struct lines *lines, const struct state_records *records, bool trips,
                      struct failsafe_set *keeper);

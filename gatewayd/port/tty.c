@@ -33,7 +33,8 @@ static const char *explain(int error)
     case EIO:
         return "no hardware answers behind this name; is it the right port, and plugged in?";
     case EACCES:
-        return "permission denied; is the service in group dialout?";
+        return "permission denied; is the service in group dialout, and does that group own the "
+               "port?";
     case EPERM:
         return "permission denied; does the service's DeviceAllow name this kind of port?";
     case EBUSY:

@@ -5,12 +5,13 @@
 #include "drive/observed.h"
 #include "profile/tracked.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-const char *const GATEWAY_PROBLEM_CODES[GATEWAY_PROBLEMS] = {"state_not_stored",
-                                                             "events_not_stored"};
+const char *const GATEWAY_PROBLEM_CODES[GATEWAY_PROBLEMS] = {
+    "state_not_stored", "events_not_stored", "motor_unwatched"};
 
 const char *const PRESENCE_NAMES[PRESENCES] = {
     [PRESENCE_UNKNOWN] = "unknown",
@@ -153,27 +154,44 @@ static bool copy_clients(struct snapshot *snapshot, const struct listeners *list
     return true;
 }
 
+static PRINTF_LIKE(3, 4) void add_problem(struct snapshot *snapshot, enum gateway_problem problem,
+                                          const char *format, ...)
+{
+    struct diagnosis *each = &snapshot->problems[snapshot->problem_count++];
+    each->code = GATEWAY_PROBLEM_CODES[problem];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(each->text, sizeof(each->text), format, arguments);
+    va_end(arguments);
+}
+
 static void copy_gateway(struct snapshot *snapshot, const struct plant *plant)
 {
     struct utsname system;
     if (uname(&system) == 0)
         memcpy(snapshot->host, system.nodename, sizeof(snapshot->host));
+
+    const struct state_record *motor = NULL;
+    size_t unwatched = failsafe_set_count_unwatched(plant_failsafes(plant), &motor);
+    if (unwatched)
+        add_problem(snapshot, GATEWAY_MOTOR_UNWATCHED,
+                    "unit %d on line %s may still be running, but is not in the configuration "
+                    "(such drives: %zu); put it back and reload, or if it is gone for good: "
+                    "gatewayctl release %s:%d",
+                    motor->unit, motor->line, unwatched, motor->line, motor->unit);
+
     int error = 0;
-    const char *path = store_failure(failsafe_set_store(plant_failsafes(plant)), &error);
+    bool durable = false;
+    const char *path = store_failure(failsafe_set_store(plant_failsafes(plant)), &error, &durable);
+    if (path)
+        add_problem(snapshot, GATEWAY_STATE_NOT_STORED,
+                    "cannot write the state file %s: %s; a restart%s would leave running motors "
+                    "unwatched",
+                    path, strerror(error), durable ? " of the machine" : "");
+
     const char *problem = history_problem(plant_history(plant));
-    if (path) {
-        struct diagnosis *each = &snapshot->problems[snapshot->problem_count++];
-        each->code = GATEWAY_PROBLEM_CODES[GATEWAY_STATE_NOT_STORED];
-        snprintf(each->text, sizeof(each->text),
-                 "cannot write the state file %s: %s; a restart would leave running motors "
-                 "unwatched",
-                 path, strerror(error));
-    }
-    if (problem) {
-        struct diagnosis *each = &snapshot->problems[snapshot->problem_count++];
-        each->code = GATEWAY_PROBLEM_CODES[GATEWAY_EVENTS_NOT_STORED];
-        snprintf(each->text, sizeof(each->text), "%s", problem);
-    }
+    if (problem)
+        add_problem(snapshot, GATEWAY_EVENTS_NOT_STORED, "%s", problem);
 }
 
 struct snapshot *snapshot_take(const struct gateway *gateway, usec_t now)

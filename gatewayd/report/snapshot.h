@@ -75,6 +75,7 @@ enum subject {
 enum gateway_problem {
     GATEWAY_STATE_NOT_STORED,
     GATEWAY_EVENTS_NOT_STORED,
+    GATEWAY_MOTOR_UNWATCHED,
     GATEWAY_PROBLEMS
 };
 extern const char *const GATEWAY_PROBLEM_CODES[GATEWAY_PROBLEMS];

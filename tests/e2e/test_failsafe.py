@@ -94,7 +94,7 @@ def test_a_state_file_of_version_1_is_taken_up(gateway, simulator):
     plant = gateway(config(), simulator(*FAMILIES), start=False)
     plant.state_file.write_text(VERSION_1)
     assert plant.start().failsafe_states() == ["idle", "tripped", "idle", "idle"]
-    assert "unit 1 on line gone was armed" in plant.log()
+    assert "unit 1 on line gone may still be running" in plant.log()
 
 
 @pytest.mark.parametrize(

@@ -186,3 +186,11 @@ def test_gatewaymqtt_reads_included_files_but_no_password_of_a_drive(tmp_path):
                                       "password_file = absent\n"})
     done = run("gatewaymqtt", "--config", tmp_path / "main")
     assert done.returncode == 1 and "conf.d/absent" in done.stderr and "gone" not in done.stderr
+
+
+def test_one_port_under_two_names_gets_a_warning(gateway, tmp_path):
+    (tmp_path / "by-id").symlink_to("/dev/null")
+    two = "[line a]\ndevice = /dev/null\n[line b]\ndevice = {other}\n"
+    done = gateway(two, other=tmp_path / "by-id", start=False).check()
+    assert done.returncode == 0 and "[line b] and [line a] name the same port" in done.stderr
+    assert gateway(two, other="/dev/zero", start=False).check().stderr == ""

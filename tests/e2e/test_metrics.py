@@ -81,7 +81,7 @@ def test_a_motor_without_its_controller_is_told_from_one_that_was_stopped(night)
 
 
 def test_a_failing_listener_and_a_state_that_is_not_stored_show(night):
-    assert values(night, "listener_failing") == [0] and values(night, "problem") == [0, 0]
+    assert values(night, "listener_failing") == [0] and values(night, "problem") == [0, 0, 0]
     night.fail_the_listener()
     assert values(night, "listener_failing") == [1]
     night.run(FAN, 25)

@@ -63,6 +63,7 @@ CASES = {
         LINE, [30], [19, 29, 50]),
     "ListenerDown": flag("gatewayd_listener_up", LISTENER, 1, healthy=1),
     "ListenerFailing": flag("gatewayd_listener_failing", LISTENER, 2),
+    "MotorUnwatched": flag("gatewayd_problem", GATEWAY | {"code": "motor_unwatched"}, 1),
     "StateNotStored": flag("gatewayd_problem", GATEWAY | {"code": "state_not_stored"}, 1),
     "EventsNotStored": flag("gatewayd_problem", GATEWAY | {"code": "events_not_stored"}, 5),
     "StoredWritesWearMemory": (

@@ -88,6 +88,77 @@ def test_a_drive_that_was_reset_is_idle_after_the_machines_restart(gateway, bus)
     assert restart_the_machine(plant).failsafe_states() == ["idle", "tripped"]
 
 
+def problems(plant):
+    return {each["code"]: each["text"] for each in plant.ctl_json("status")["gateway"]["problems"]}
+
+
+def start_without_drives(plant):
+    plant.kill()
+    plant.configure("[gateway]\nstate_dir = kept\n")
+    return plant.start()
+
+
+def test_a_start_without_the_line_keeps_its_armed_and_tripped_drives_for_its_return(
+    gateway, bus, motors
+):
+    plant = gateway(config(watchdog="1s", grace="off"), bus)
+    start(plant, 1)
+    plant.restart()
+    start(plant, 2)
+    start_without_drives(plant)
+    assert "gatewayctl release bus:2" in problems(plant)["motor_unwatched"]
+    assert "unit 2 on line bus may still be running" in plant.ctl("status").stdout
+    plant.reload()
+    start_without_drives(plant)
+    assert motors.running == {2} and saved(plant.state_file) == {1: "tripped", 2: "armed"}
+
+    plant.reload(config())
+    wait_until(lambda: plant.failsafe_states() == ["tripped", "tripped"])
+    assert not motors.running and not problems(plant)
+    client = plant.modbus()
+    assert [client.ask(unit, RUN) for unit in (1, 2)] == [REFUSED, REFUSED]
+    assert client.ask(1, RESET) == RESET
+    wait_until_saved(plant, {2: "tripped"})
+
+
+def test_a_trip_outlasts_a_reload_without_its_drive(gateway, bus):
+    plant = gateway(config(), bus)
+    start(plant, 2)
+    plant.restart()
+    plant.reload(config(1))
+    assert not problems(plant)
+    plant.reload(config())
+    assert plant.modbus().ask(2, RUN) == REFUSED
+
+
+def test_a_drive_that_is_not_in_the_configuration_can_be_given_up(gateway, bus):
+    plant = gateway(config(), bus)
+    start(plant, 1, 2)
+    start_without_drives(plant)
+    assert "such drives: 2" in problems(plant)["motor_unwatched"]
+    assert plant.ctl("release", "bus:3").returncode != 0
+    assert plant.ctl("release", "bus:2").returncode == 0
+    wait_until_saved(plant, {1: "armed"})
+    assert plant.ctl("release", "bus:1").returncode == 0 and not problems(plant)
+
+
+def test_a_file_beside_a_socket_that_was_out_of_use_hides_no_motor(gateway, bus, motors):
+    plant = gateway(config(), bus)
+    start(plant, 1)
+    wait_until_saved(plant, {1: "armed"})
+    plant.kill()
+    text = plant.config_path.read_text()
+    plant.config_path.write_text(text.replace(str(plant.control_socket), f"{plant.folder}/other"))
+    plant.start()
+    start(plant, 2)
+    wait_until_saved(plant, {1: "tripped", 2: "armed"})
+    plant.kill()
+    plant.config_path.write_text(text)
+    plant.start()
+    wait_until(lambda: plant.failsafe_states() == ["tripped", "tripped"])
+    assert not motors.running
+
+
 def test_the_file_beside_the_socket_wins_while_it_exists(gateway, bus, motors):
     plant = gateway(config(), bus)
     client = start(plant, 1, 2)

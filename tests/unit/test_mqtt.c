@@ -245,13 +245,15 @@ TEST(no_event_is_lost_or_out_of_order_whatever_is_cut)
                 memmove(wire, wire + 1, --on_wire * sizeof(*wire));
                 outbox_acknowledged(outbox, ++serial);
             } else if (choice == 98) {
-                on_wire = serial = 0;
+                on_wire = 0;
+                serial = 0;
                 outbox_resend(outbox);
             } else if (choice == 99) {
                 struct position saved = outbox_delivered(outbox);
                 outbox_free(outbox);
                 outbox = outbox_new(&saved);
-                on_wire = serial = 0;
+                on_wire = 0;
+                serial = 0;
             }
             assert_int_equal(outbox_delivered(outbox).id, broker_has);
         }

@@ -140,7 +140,7 @@ TEST(a_salvaged_configuration_keeps_the_records_of_the_drives_that_it_lacks)
     plant_free(rig->plant);
     const struct config *config =
         rig_config(hall_text((struct hall){1, .line = "", .more = WITH_STATE_DIR}));
-    rig->plant = plant_salvage(NULL, config);
+    rig->plant = plant_new(NULL, config, KEEP_EVERYWHERE);
     config_release(config);
     failsafe_set_close(plant_failsafes(rig->plant), TRIP_FAILED_START);
     rig_run(rig, SEC(1));
@@ -154,7 +154,7 @@ TEST(a_failed_start_names_the_motors_that_it_cannot_stop)
     struct rig *rig = armed_and_tripped(NULL);
     plant_free(rig->plant);
     const struct config *config = rig_config("[line other]\ndevice = /dev/zero\nbaud = 9600\n");
-    rig->plant = plant_salvage(NULL, config);
+    rig->plant = plant_new(NULL, config, KEEP_EVERYWHERE);
     config_release(config);
     assert_contains(rig->log, "unit 1 on line bus may still be running");
     assert_null(strstr(rig->log, "unit 2 on line bus"));

@@ -125,6 +125,25 @@ def test_the_check_passes_only_the_files_that_the_service_can_read(works, machin
     assert "warning" in machine.run("runuser -u visitor -- gatewayd --check")
 
 
+def test_the_check_names_the_places_that_the_service_cannot_use(works, machine):
+    machine.write(SITE, lines())
+    assert "warning" not in machine.run("gatewayd --check")
+    machine.write(SITE, lines() + "[line a]\ndevice = /dev/ttyUSB0\n[line b]\ndevice = /dev/tty5\n"
+                  "[line c]\ndevice = /tmp/hall\n[gateway]\ncontrol_socket = /run/control\n")
+    checked = machine.attempt("gatewayd --check")
+    assert checked.status == 1
+    for cause in ("[line a] and [line yard] name the same port", "may not open /dev/tty5",
+                  "may not open /tmp/hall", "/run/control: the service may not write there"):
+        assert cause in checked.output
+
+
+def test_a_socket_with_the_wrong_name_is_named_when_it_holds_the_port(works, machine):
+    machine.write(SITE, lines().replace("scada", "plc"))
+    machine.run(f"{SOCKET}; systemctl start gatewayd.socket")
+    assert not machine.succeeds("systemctl start gatewayd")
+    machine.wait_for("journalctl --unit=gatewayd | grep 'socket scada from systemd is not used'")
+
+
 def test_the_publisher_runs_confined_and_follows_the_gateway(works, machine):
     def retained(topic):
         return machine.attempt(f"mosquitto_sub -C 1 -W 5 -t works/{topic}").output
