@@ -212,7 +212,7 @@ static size_t tries_of_a_poll(struct rig *rig)
     uint64_t before = line_counter(rig, LINE_RETRIES);
     set_power(rig, 1, 1, false);
     rig_run(rig, MSEC(1500));
-    return 1 + line_counter(rig, LINE_RETRIES) - before;
+    return (size_t)(1 + line_counter(rig, LINE_RETRIES) - before);
 }
 
 TEST(only_an_armed_drives_polls_are_retried_and_they_trip_it)
