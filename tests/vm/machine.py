@@ -56,7 +56,8 @@ class Machine:
         self.adapter: str | None = None
         options = f"""
             -accel tcg -m 1024 -nodefaults -nic none -display none -no-shutdown
-            -kernel {shlex.quote(str(BUILT / "kernel"))} -initrd {shlex.quote(str(BUILT / "initrd"))}
+            -kernel {shlex.quote(str(BUILT / "kernel"))}
+            -initrd {shlex.quote(str(BUILT / "initrd"))}
             -append "root=/dev/vda rw console=ttyS0,{CONSOLE.baud} quiet mitigations=off"
             -drive file={shlex.quote(str(BUILT / "disk"))},format=raw,if=virtio,snapshot=on
             -virtfs local,path={shlex.quote(str(BUILT / "packages"))},mount_tag=packages,\
@@ -140,8 +141,9 @@ security_model=none,readonly=on
 
     def uart_wire(self) -> Wire:
         """The trace does not name the UART, so no test may set this one like the console."""
-        found = re.findall(r"serial_update_parameters baudrate=(\d+) parity='(.)' data=(.) stop=(.)",
-                           self._trace.read_text())
+        found = re.findall(
+            r"serial_update_parameters baudrate=(\d+) parity='(.)' data=(.) stop=(.)",
+            self._trace.read_text())
         wires = [Wire(int(baud), data + parity + stop) for baud, parity, data, stop in found]
         return [wire for wire in wires if wire != CONSOLE][-1]
 

@@ -52,7 +52,7 @@ def test_after_a_power_cut_the_motors_stop_also_behind_an_adapter_that_comes_lat
     works.start(PLANT)
     machine.run("sync")  # the test's own files; the gateway must see to its state by itself
     works.run_all()
-    machine.wait_for(f"test $(grep -o armed /var/lib/gatewayd/failsafe.state | wc -l) = {len(EVERY)}")
+    machine.wait_for(f"test $(grep -c armed /var/lib/gatewayd/failsafe.state) = {len(EVERY)}")
     works.assert_steady(EVERY)
     machine.cut_power()
     machine.unplug_adapter()

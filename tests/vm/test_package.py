@@ -9,7 +9,7 @@ from works import ADAPTER, CONFIG, DPKG, HALL_UNIT, PLANT, SITE, UART
 CONTROL = 2000  # of a Vacon
 RUN, RESET = 1, 4
 PROFILE = "[profile]\nextends = vacon100\ntitle = The site's own Vacon\n"
-# As a user of the former release has edited the shipped file. Each motor has a controller of its own.
+# What a user of the former release has added to the shipped file.
 EDITS = (
     section("listen", "scada", protocol="modbus-tcp", bind="127.0.0.1:502")
     + section("line", "hall", device=UART)
@@ -23,7 +23,7 @@ EDITS = (
 
 
 def upgrade_steps():
-    """The commands of the manual, with an editor's work done by sed and dpkg's question answered."""
+    """The manual's commands, with an editor's work done by sed and dpkg's question answered."""
     manual = (SOURCE / "docs/install.md").read_text()
     block = re.search(r"## Upgrading\n.*?```sh\n(.*?)```", manual, re.S)[1]
     edits = iter([r"/^\[gateway\]/a on_shutdown = keep",
@@ -80,7 +80,8 @@ def test_an_upgrade_by_the_manual_keeps_all_files_a_trip_and_a_running_motor(wor
     assert not write_to_the_saw(RUN) and works.turning() == {"hall1"}
     assert write_to_the_saw(RESET) and write_to_the_saw(RUN)
 
-    machine.run("gatewayctl diff spare /root/spare.ini; gatewayctl write spare 372 1400 --dataset 1")
+    machine.run("gatewayctl diff spare /root/spare.ini")
+    machine.run("gatewayctl write spare 372 1400 --dataset 1")
     assert not machine.succeeds("gatewayctl diff spare /root/spare.ini")
     machine.run("gatewayctl restore spare /root/spare.ini --yes; "
                 "gatewayctl diff spare /root/spare.ini")

@@ -81,7 +81,8 @@ def test_another_user_gets_at_the_ports_only_when_the_gateway_has_ended(works, m
     assert machine.uart_wire() == (19200, "8E1")
     assert_both_lines_answer(works)
     # What root has open must not keep the port shut.
-    machine.run(f"stty -F {UART} clocal; systemd-run --quiet --unit=holder sh -c 'sleep 600 <{UART}'")
+    machine.run(f"stty -F {UART} clocal")
+    machine.run(f"systemd-run --quiet --unit=holder sh -c 'sleep 600 <{UART}'")
     machine.wait_for("pidof sleep")
     machine.run("systemctl stop gatewayd")
     assert [visit(f"stty -F {port}").status for port in (UART, ADAPTER)] == [0, 0]
