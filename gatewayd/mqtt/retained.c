@@ -256,14 +256,27 @@ json_t *retained_list(const struct retained *retained)
     return list;
 }
 
+static int compare_topics(const void *one, const void *other)
+{
+    return strcmp(*(const char *const *)one, *(const char *const *)other);
+}
+
+/* In their order, since each that goes before others must move them all. */
 void retained_recall(struct retained *retained, json_t *list)
 {
-    for (void *at = json_object_iter(list); at; at = json_object_iter_next(list, at)) {
-        const char *topic = json_object_iter_key(at);
-        const char *group = json_string_value(json_object_iter_value(at));
-        if (group && *topic && !strpbrk(topic, "+#"))
-            enter(retained, topic, group);
+    const char **topics = calloc(json_object_size(list) + 1, sizeof(*topics));
+    if (!topics)
+        return;
+    size_t count = 0;
+    for (void *at = json_object_iter(list); at; at = json_object_iter_next(list, at))
+        topics[count++] = json_object_iter_key(at);
+    qsort(topics, count, sizeof(*topics), compare_topics);
+    for (size_t i = 0; i < count; i++) {
+        const char *group = json_string_value(json_object_get(list, topics[i]));
+        if (group && *topics[i] && !strpbrk(topics[i], "+#"))
+            enter(retained, topics[i], group);
     }
+    free(topics);
 }
 
 unsigned retained_edition(const struct retained *retained)
