@@ -6,6 +6,7 @@
 #include "daemon/service.h"
 
 #include <event2/event.h>
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -43,6 +44,10 @@ static void log_for_libevent(int severity, const char *message)
 static void set_up_process(void)
 {
     reserve_install();
+#ifdef M_ARENA_MAX
+    /* Otherwise each worker thread's heap grows by a configuration when a reload first uses it. */
+    mallopt(M_ARENA_MAX, 1);
+#endif
     event_set_log_callback(log_for_libevent);
     signal(SIGPIPE, SIG_IGN);
     /* The default timer slack of 50 µs would be added to every gap on the line. */
