@@ -3,6 +3,7 @@
 #include "base/util.h"
 
 #include <arpa/inet.h>
+#include <stdio.h>
 #include <string.h>
 
 enum {
@@ -63,6 +64,15 @@ struct ip_text ip_numeric(const struct ip *ip)
         inet_ntop(AF_INET, ip->bytes + V4_AT, result.text, sizeof(result.text));
     else
         inet_ntop(AF_INET6, ip->bytes, result.text, sizeof(result.text));
+    return result;
+}
+
+struct ip_socket_text ip_socket_text(const struct sockaddr *address)
+{
+    struct ip_socket_text result;
+    struct ip ip = ip_from_socket(address);
+    snprintf(result.text, sizeof(result.text), ip_is_v4(&ip) ? "%s:%d" : "[%s]:%d",
+             ip_numeric(&ip).text, ip_socket_port(address));
     return result;
 }
 

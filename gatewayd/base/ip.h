@@ -39,4 +39,11 @@ bool ip_is_v4(const struct ip *ip);
 /* Returns the address as text that ip_parse() reads back. */
 struct ip_text ip_numeric(const struct ip *ip);
 
+struct ip_socket_text {
+    char text[sizeof(struct ip_text) + sizeof("[]:65535")];
+};
+
+/* Returns `ADDRESS:PORT`, with an IPv6 address in brackets. */
+struct ip_socket_text ip_socket_text(const struct sockaddr *address);
+
 bool ip_blocks_contain(const struct ip_blocks *blocks, const struct ip *ip);

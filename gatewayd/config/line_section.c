@@ -86,8 +86,7 @@ static void read_accept(struct loader *loader, const struct ini_section *section
     struct ip ip = ip_from_socket(address);
     line->host = pool_printf(&loader->pool, "%s", ip_numeric(&ip).text);
     line->port = ip_socket_port(address);
-    line->accept.text = pool_printf(&loader->pool, ip_is_v4(&ip) ? "%s:%d" : "[%s]:%d",
-                                    ip_numeric(&ip).text, line->port);
+    line->accept.text = pool_printf(&loader->pool, "%s", ip_socket_text(address).text);
     if (line->accept.text)
         check_clashes(loader, section, &line->accept);
 }

@@ -67,9 +67,7 @@ static void read_endpoint(struct loader *loader, const struct ini_section *secti
         return;
     }
     const struct sockaddr *address = (const struct sockaddr *)&parsed.address;
-    struct ip ip = ip_from_socket(address);
-    parsed.text = pool_printf(&loader->pool, ip_is_v4(&ip) ? "%s:%d" : "[%s]:%d",
-                              ip_numeric(&ip).text, ip_socket_port(address));
+    parsed.text = pool_printf(&loader->pool, "%s", ip_socket_text(address).text);
 
     if (address_clash(&parsed, &loader->config.http))
         keys_refuse(loader->mistakes, section, key,

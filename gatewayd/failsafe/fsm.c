@@ -166,7 +166,12 @@ bool fsm_is_tripped(const struct fsm *fsm)
     return fsm->state == FAILSAFE_STOPPING || fsm->state == FAILSAFE_TRIPPED;
 }
 
+bool fsm_watches_in(enum failsafe_state state)
+{
+    return state == FAILSAFE_ARMED || state == FAILSAFE_STOPPING;
+}
+
 bool fsm_is_watching(const struct fsm *fsm)
 {
-    return fsm->state == FAILSAFE_ARMED || fsm->state == FAILSAFE_STOPPING;
+    return fsm_watches_in(fsm->state);
 }

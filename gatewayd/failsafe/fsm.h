@@ -116,3 +116,4 @@ enum action fsm_stop_action(const struct fsm *fsm);
 bool fsm_is_tripped(const struct fsm *fsm);
 /* Whether the motor may be turning, with the gateway responsible for stopping it. */
 bool fsm_is_watching(const struct fsm *fsm);
+bool fsm_watches_in(enum failsafe_state state);

@@ -97,7 +97,7 @@ struct store *failsafe_set_store(const struct failsafe_set *set)
 
 void failsafe_set_keep(struct failsafe_set *set, const struct state_record *record, bool trips)
 {
-    bool has_room = set->kept_count < KEPT_MAX || state_record_may_run(record);
+    bool has_room = set->kept_count < KEPT_MAX || fsm_watches_in(record->state);
     struct kept *kept = has_room ? malloc(sizeof(*kept)) : NULL;
     if (!kept) {
         log_error("unit %d on line %s: out of room, so the next start will not know that it was %s",
@@ -156,7 +156,7 @@ size_t failsafe_set_count_unwatched(const struct failsafe_set *set, const struct
 {
     size_t count = 0;
     for (const struct kept *kept = SLIST_FIRST(&set->kept); kept; kept = SLIST_NEXT(kept, link)) {
-        if (state_record_may_run(&kept->record)) {
+        if (fsm_watches_in(kept->record.state)) {
             *one = &kept->record;
             count++;
         }

@@ -36,11 +36,6 @@ struct state_records *state_records_join(struct state_records *one, struct state
     return both ? both : one;
 }
 
-bool state_record_may_run(const struct state_record *record)
-{
-    return record->state == FAILSAFE_ARMED || record->state == FAILSAFE_STOPPING;
-}
-
 bool state_records_same_lines(const struct state_records *one, const struct state_records *other)
 {
     bool same = one && other && one->count == other->count;

@@ -33,7 +33,6 @@ struct state_records {
 struct state_records *state_records_new(size_t room);
 /* Returns one list of both, and frees them; or, when out of memory, `one` alone. */
 struct state_records *state_records_join(struct state_records *one, struct state_records *other);
-bool state_record_may_run(const struct state_record *record);
 /* Whether both lists name the same lines and ports in the same order. False if either is NULL. */
 bool state_records_same_lines(const struct state_records *one, const struct state_records *other);
 void state_port_of(const struct line_config *line, char port[STATE_PORT_SIZE]);

@@ -208,7 +208,7 @@ bool store_knows_of_motors(const struct config *config)
     struct state_records *records = read_either(paths.quick, paths.durable, false, &(bool){false});
     bool found = false;
     for (size_t i = 0; records && i < records->count; i++)
-        found |= state_record_may_run(&records->items[i]);
+        found |= fsm_watches_in(records->items[i].state);
     free(records);
     return found;
 }

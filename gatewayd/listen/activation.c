@@ -20,9 +20,7 @@ static void note_address(struct passed *passed, int fd)
 {
     union tcp_address local = {0};
     getsockname(fd, &local.any, &(socklen_t){sizeof(local)});
-    struct ip ip = ip_from_socket(&local.any);
-    snprintf(passed->address, sizeof(passed->address), ip_is_v4(&ip) ? "%s:%d" : "[%s]:%d",
-             ip_numeric(&ip).text, ip_socket_port(&local.any));
+    passed->address = ip_socket_text(&local.any);
 }
 
 static void take(struct activation *activation, struct event_base *loop, int fd, const char *name)
@@ -89,7 +87,7 @@ const char *activation_address(const struct activation *activation,
 {
     for (size_t i = 0; i < activation->count; i++)
         if (serves(&activation->sockets[i], listen))
-            return activation->sockets[i].address;
+            return activation->sockets[i].address.text;
     return NULL;
 }
 

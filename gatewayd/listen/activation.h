@@ -9,7 +9,7 @@ struct activation {
     size_t count;
     struct passed {
         char name[NAME_SIZE];
-        char address[sizeof(struct ip_text) + sizeof("[]:65535")];
+        struct ip_socket_text address;
         struct acceptor *acceptor; /* one of these two is NULL */
         struct udp_socket *udp;
     } sockets[LISTENS_MAX];

@@ -30,7 +30,7 @@ static bool has_address(const struct line_config *line, uint8_t unit)
 static void keep_record(const struct state_record *record, bool trips, struct failsafe_set *keeper)
 {
     failsafe_set_keep(keeper, record, trips);
-    if (state_record_may_run(record))
+    if (fsm_watches_in(record->state))
         log_error("unit %d on line %s may still be running: it cannot be stopped until the "
                   "configuration has that drive again, without mistakes",
                   record->unit, record->line);
