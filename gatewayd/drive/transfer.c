@@ -17,10 +17,12 @@ struct transfer {
     bool is_stop; /* the one that the task is for */
 
     struct selection wanted;
-    struct selection held;      /* set in this turn, even if a new connection has come since */
-    bool realigning, realigned; /* such a connection has made the drive's selectors unknown */
-    uint64_t unchosen; /* selectors that must be 0 for it, should another client have set them */
-    bool refused;      /* by the fail-safe, when its turn came */
+    struct selection held; /* set in this turn, even if a new connection has come since */
+    uint64_t unchosen;    /* selectors that must be 0 for it, should another client have set them */
+    bool realigned;       /* the selectors have been set again since the drive's last miss */
+    bool was_sent;        /* before it went back */
+    unsigned tries_spent; /* by the request and its selectors, which share the line's retries */
+    bool refused;         /* by the fail-safe, when its turn came */
     bool cause_was_unread, repeated;
 };
 
@@ -48,15 +50,29 @@ static bool is_run_by_datagram(const struct transfer *transfer)
 
 /* Steps on the line */
 
+/* Whether the selectors must be set again before the request's next transmission. */
+static bool has_lost_selectors(const struct transfer *transfer)
+{
+    const struct selection *present = drive_selection(transfer->drive);
+    if (transfer->job->station->broadcast)
+        return false;
+    /* A stop that has overtaken the request may have chosen differently. */
+    if (selection_contradicts(present, &transfer->wanted))
+        return true;
+    /* A new connection counts only once, since some devices hang up after every reply. */
+    return transfer->wanted.known & ~present->known && !transfer->realigned;
+}
+
 static enum failure on_sending(struct job *job)
 {
     struct transfer *transfer = job->owner;
-    uint64_t lost = transfer->wanted.known & ~drive_selection(transfer->drive)->known;
-    /* Selectors are set again only once, since some devices hang up after every reply. */
-    transfer->realigning =
-        lost && job->done == on_request_ended && !transfer->realigned && !job->station->broadcast;
-    if (transfer->realigning)
-        return FAILURE_BUSY;
+    if (job->station->misses) { /* the drive may have been switched off and on */
+        drive_selection(transfer->drive)->known = 0;
+        transfer->realigned = false;
+    }
+    job->goes_back = job->done == on_request_ended && has_lost_selectors(transfer);
+    if (job->goes_back)
+        return job->transmissions ? FAILURE_NO_REPLY : FAILURE_BUSY;
     if (!job->step.writes)
         return FAILURE_NONE;
     struct write write = write_of(transfer, &job->step.request);
@@ -141,6 +157,7 @@ static void submit(struct transfer *transfer, struct step step, bool hold, step_
     struct job *job = transfer->job;
     job->owner = transfer;
     job->step = step;
+    job->step.tries_spent = transfer->tries_spent;
     job->expires = step.cleans_up ? NEVER : write_check_expiry(transfer->task);
     job->sending = on_sending;
     job->held_up = on_held_up;
@@ -192,6 +209,12 @@ static struct error error_in(const struct profile *profile, const struct message
     return (struct error){FAILURE_DRIVE, code, lost ? CAUSE_UNREACHABLE : cause, false};
 }
 
+/* Whether the step that has ended, or the request before it, has been on the wire. */
+static bool has_gone_out(const struct transfer *transfer)
+{
+    return transfer->job->transmissions || transfer->was_sent;
+}
+
 static void leave_cause_unread(struct transfer *transfer)
 {
     clients_leave_cause(drive_clients(transfer->drive), &task_order(transfer->task)->client);
@@ -222,7 +245,7 @@ static enum reach note_step(struct transfer *transfer, enum failure failure,
     }
     if (reply && error.failure == FAILURE_NONE)
         selection_merge(drive_selection(drive), &written);
-    if (failure != FAILURE_NONE && transfer->job->transmissions) {
+    if (failure != FAILURE_NONE && has_gone_out(transfer)) {
         leave_cause_unread(transfer);
         drive_selection(drive)->known = 0; /* the drive may have been switched off and on */
     }
@@ -383,8 +406,17 @@ static bool must_keep_stop(const struct transfer *transfer, enum failure failure
     bool hindered =
         failure == FAILURE_BUSY || failure == FAILURE_OFFLINE || failure == FAILURE_LINE_DOWN;
     return transfer->is_stop && transfer->job->stops && hindered && !transfer->refused &&
-           !task_order(transfer->task)->is_refresh && !transfer->job->transmissions &&
+           !task_order(transfer->task)->is_refresh && !has_gone_out(transfer) &&
            drive_fsm(transfer->drive)->state != FAILSAFE_STOPPING;
+}
+
+static void go_back(struct transfer *transfer)
+{
+    transfer->realigned = true;
+    transfer->was_sent = has_gone_out(transfer);
+    transfer->tries_spent += transfer->job->transmissions;
+    transfer->held = *drive_selection(transfer->drive);
+    align(transfer);
 }
 
 static void on_request_ended(struct job *job, enum failure failure, const struct message *reply)
@@ -392,13 +424,13 @@ static void on_request_ended(struct job *job, enum failure failure, const struct
     struct transfer *transfer = job->owner;
     struct task *task = transfer->task;
     const struct message *request = &transfer->request;
-    if (transfer->realigning && !task_is_abandoned(task)) {
-        transfer->realigning = false;
-        transfer->realigned = true;
-        transfer->held = *drive_selection(transfer->drive);
-        align(transfer);
+    if (job->goes_back && !task_is_abandoned(task)) {
+        go_back(transfer);
         return;
     }
+    /* These two would tell the client that nothing was sent. */
+    if (transfer->was_sent && (failure == FAILURE_BUSY || failure == FAILURE_OFFLINE))
+        failure = FAILURE_NO_REPLY;
     enum reach reach = note_step(transfer, failure, reply);
     struct write write = write_of(transfer, request);
     write_check_run_ended(task, &write, transfer->result.command, reach);
@@ -428,7 +460,7 @@ static void on_request_ended(struct job *job, enum failure failure, const struct
         observe_values(transfer->drive);
     if (fetch_cause(transfer, reply))
         return;
-    write_journal(transfer, job->transmissions > 0);
+    write_journal(transfer, has_gone_out(transfer));
     finish(transfer);
 }
 
@@ -464,6 +496,12 @@ static void take_write_index(struct transfer *transfer, const struct message *re
 static void on_aligned(struct job *job, enum failure failure, const struct message *reply)
 {
     struct transfer *transfer = job->owner;
+    if (transfer->was_sent &&
+        (!reply || message_is_error(reply) || task_is_abandoned(transfer->task))) {
+        on_request_ended(job, failure != FAILURE_NONE ? failure : FAILURE_NO_REPLY, NULL);
+        return;
+    }
+    transfer->tries_spent += MAX(job->transmissions, 1) - 1;
     enum reach reach = note_step(transfer, failure, reply);
     selection_merge(&transfer->held, drive_selection(transfer->drive));
     if (reply && !job->step.turn_only && ram_group(transfer) &&

@@ -30,6 +30,7 @@ struct step {
     bool one_transaction; /* the drive serves one request at a time on a connection */
     bool cleans_up;       /* is still sent when the client has gone or its run is cancelled */
     bool long_functions, long_confirmation;
+    unsigned tries_spent;   /* by earlier steps, with which this one shares `retries` */
     struct plain_read read; /* of a shareable step: which longer reads may serve it too */
 };
 
@@ -59,9 +60,11 @@ struct job {
     /*
      * The line calls this before each transmission. Any result but FAILURE_NONE ends the step with
      * that failure. If the callback sets `withheld`, the step waits in its place for line_resume().
+     * If it sets `goes_back` with a failure, the owner will repeat an earlier step and then this
+     * one, so the request does not count as unanswered yet.
      */
     enum failure (*sending)(struct job *job);
-    bool withheld;
+    bool withheld, goes_back;
     /*
      * Reports that the job has been kept waiting since `from`, as by any drive that does not answer
      * or by the fail-safe's stops. Reported times may overlap. With `missed`, the job's own

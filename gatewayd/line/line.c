@@ -219,7 +219,7 @@ static void send_next(struct line *line, usec_t now)
 static void note_verdict(struct line *line, const struct job *job)
 {
     struct station *station = job->station;
-    if (job->exploring || job->verdict == FAILURE_NONE)
+    if (job->exploring || job->goes_back || job->verdict == FAILURE_NONE)
         return;
     if (job->verdict == FAILURE_LINE_DOWN) {
         health_missed(&line->health, station, clock_now());

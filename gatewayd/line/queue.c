@@ -71,7 +71,8 @@ void queue_enter(struct queue *queue, struct job *job, bool hold)
     job->turn = yields ? queue->arrivals : job->arrival;
     job->transmissions = job->uncounted = 0;
     job->verdict = FAILURE_NONE;
-    job->probe = job->answered = job->cached = job->withheld = job->unmerged = false;
+    job->probe = job->answered = job->cached = job->unmerged = false;
+    job->withheld = job->goes_back = false;
     job->sent = job->step.read.location.span;
     job->doubted = (struct span){0};
 }

@@ -224,7 +224,7 @@ static bool may_send_twice(const struct line_config *config, const struct job *j
 static bool has_tries_left(const struct line_config *config, const struct job *job)
 {
     return !job->is_own_stop && !job->probe && !job->exploring &&
-           job->transmissions - job->uncounted <= config->retries;
+           job->step.tries_spent + job->transmissions - job->uncounted <= config->retries;
 }
 
 /*
@@ -239,7 +239,7 @@ static void try_again(struct line *line, struct job *job, enum failure failure, 
         end_if_aborted(line, job);
         return;
     }
-    bool uncounted = blameless && job->uncounted < UNCOUNTED_MAX;
+    bool uncounted = blameless && job->step.tries_spent + job->uncounted < UNCOUNTED_MAX;
     if (!may_send_twice(line->config, job) || !(uncounted || has_tries_left(line->config, job))) {
         queue_end(&line->queue, job, failure, NULL);
         return;

@@ -13,6 +13,15 @@ void selection_merge(struct selection *into, const struct selection *from)
             selection_set(into, selector, from->values[selector]);
 }
 
+bool selection_contradicts(const struct selection *one, const struct selection *other)
+{
+    uint64_t both = one->known & other->known;
+    for (unsigned selector = 0; both >> selector; selector++)
+        if (both >> selector & 1 && one->values[selector] != other->values[selector])
+            return true;
+    return false;
+}
+
 uint64_t selection_zero_by_default(const struct profile *profile)
 {
     uint64_t selectors =

@@ -28,6 +28,8 @@ static inline bool selection_has(const struct selection *selection, unsigned sel
 
 void selection_set(struct selection *selection, unsigned selector, uint16_t value);
 void selection_merge(struct selection *into, const struct selection *from);
+/* Whether both know a selector, and have different values for it. */
+bool selection_contradicts(const struct selection *one, const struct selection *other);
 
 /* The selectors that a message sets. */
 struct selection selection_written(const struct dialect *dialect, const struct message *message);

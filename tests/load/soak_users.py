@@ -22,7 +22,6 @@ from harness.clients import Client
 from soak_plant import CACHE, SLACK, Drive, is_unavailable
 from soak_tally import Answer, Broken, Promise, Tally
 
-OTHER_ERROR = 15  # of VABus
 AHEAD = 8
 AHEAD_TAKES = 0.06  # seconds; it also sets the soak's pace
 
@@ -170,10 +169,6 @@ class User:
         return registers(reply)
 
     def pass_over(self, error: ModbusError | VabusError) -> None:
-        if (self.by_vabus and self.drive.family == "ic7" and error.code == OTHER_ERROR
-                and self.drive.powered_at >= self.asked_at):
-            self.tally.count("refusals by an iC7 whose channel a power cut had cleared")
-            return
         if not is_unavailable(error):
             raise error
         self.tally.count('answers of "unreachable" or "busy"')

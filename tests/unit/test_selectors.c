@@ -9,7 +9,8 @@
 #define SELECT_2500 pdu_of("10 0063 0003 06 0065 09C4 0000") /* in the iC7's channel */
 
 enum {
-    READ_INDEX = 0x5000 + 1342, /* in RAM */
+    WRITE_INDEX = 0x5000 + 1341, /* in RAM */
+    READ_INDEX = 0x5000 + 1342,
     BEHIND_INDEX = 1344,
 };
 
@@ -31,6 +32,150 @@ TEST(an_index_is_set_again_after_the_drive_has_left_any_request_unanswered)
     model_power_up(rig_model(rig, 1));
     set_power(rig, 1, 1, true);
     assert_index(rig, &tool, 1, 3);
+    rig_free(rig);
+}
+
+/* The drive misses the request's next frame, and is back with its selectors gone. */
+static void cut_power_at(struct rig *rig, uint8_t unit, struct message request)
+{
+    spoil(rig, request, 0);
+    await_frame(rig, request);
+    rig->meddle = NULL;
+    model_power_up(rig_model(rig, unit));
+}
+
+static size_t times_sent(const struct rig *rig, struct message request)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < rig->frame_count; i++)
+        count += message_equal(&rig->frames[i].request, &request);
+    return count;
+}
+
+TEST(a_channel_is_set_again_before_a_retry)
+{
+    struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
+    struct asker tool = {"vabus"};
+    assert_int_equal(value_in(rig_ask(rig, &tool, IC7, get_of(400, 0))), 738);
+    struct message read = rig->frames[rig->frame_count - 1].request;
+    rig->frame_count = 0;
+    rig_submit(rig, &tool, IC7, get_of(400, 0));
+    cut_power_at(rig, IC7, read);
+    rig_await(rig, &tool);
+    assert_int_equal(value_in(tool.answer.reply), 738);
+    rig_free(rig);
+}
+
+TEST(an_index_is_set_again_before_each_retry_and_the_drive_stays_online)
+{
+    struct rig *rig = hall_new((struct hall){1, .line = "offline_after = 1\n"});
+    struct asker tool = {"plc"};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    rig_submit(rig, &tool, 1, read_of(READ_INDEX, 1));
+    for (int cuts = 0; cuts < 2; cuts++) {
+        rig->frame_count = 0;
+        cut_power_at(rig, 1, read_of(READ_INDEX, 1));
+        rig_run(rig, MSEC(600)); /* into the late-reply pause */
+        assert_int_equal(station_at(rig, 1)->presence, PRESENCE_ONLINE);
+    }
+    rig_await(rig, &tool);
+    assert_pdu(tool.answer.reply, "03 02 0003");
+    rig_free(rig);
+}
+
+TEST(an_index_is_set_again_after_another_clients_request_has_needed_a_retry)
+{
+    struct rig *rig = hall_new((struct hall){1});
+    struct asker tool = {"plc", 1}, panel = {"plc", 2};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    rig_submit(rig, &panel, 1, STATUS);
+    cut_power_at(rig, 1, STATUS);
+    rig_await(rig, &panel);
+    assert_int_equal(panel.answer.failure, FAILURE_NONE);
+    assert_index(rig, &tool, 1, 3);
+    rig_free(rig);
+}
+
+TEST(a_selector_that_needs_a_retry_has_those_before_it_set_again)
+{
+    struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
+    struct asker tool = {"native", 1}, panel = {"native", 2};
+    const struct message first = write_of(10500, 102), third = write_of(10502, 101);
+    const struct message others = pdu_of("10 2904 0003 06 0065 0065 0066");
+    rig_ask(rig, &tool, VACON, first);
+    rig_ask(rig, &tool, VACON, third);
+    rig_ask(rig, &panel, VACON, others);
+    rig->frame_count = 0;
+    rig_submit(rig, &tool, VACON, read_of(10600, 3));
+    cut_power_at(rig, VACON, third);
+    rig_await(rig, &tool);
+    assert_int_equal(times_sent(rig, first), 2);
+    assert_int_equal(get_be16(tool.answer.reply.pdu.bytes + 2), 5000);
+
+    /* They share the line's one retry, or this could go on for ever. */
+    rig_ask(rig, &panel, VACON, others);
+    rig_submit(rig, &tool, VACON, read_of(10600, 3));
+    rig->frame_count = 0;
+    cut_power_at(rig, VACON, third);
+    cut_power_at(rig, VACON, first);
+    rig_await(rig, &tool);
+    assert_pdu(tool.answer.reply, "83 0B");
+    rig_free(rig);
+}
+
+TEST(a_request_behind_an_index_has_the_lines_retries_and_counts_as_unanswered_once)
+{
+    struct rig *rig = hall_new((struct hall){1, .line = "retries = 3\n"});
+    struct asker tool = {"plc"};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    spoil(rig, read_of(BEHIND_INDEX, 1), 0);
+    rig->frame_count = 0;
+    assert_pdu(rig_ask(rig, &tool, 1, read_of(BEHIND_INDEX, 1)), "83 0B");
+    assert_int_equal(times_sent(rig, read_of(BEHIND_INDEX, 1)), 4);
+    assert_int_equal(times_sent(rig, write_of(READ_INDEX, 3)), 3);
+
+    rig_ask(rig, &tool, 1, read_of(READ_INDEX, 1));
+    set_power(rig, 1, 1, false);
+    rig->frame_count = 0;
+    assert_pdu(rig_ask(rig, &tool, 1, read_of(BEHIND_INDEX, 1)), "83 0B");
+    assert_int_equal(rig->frame_count, 4);
+    assert_int_equal(station_at(rig, 1)->unanswered, 1);
+    rig_free(rig);
+}
+
+/* Exception 06 would tell the client that nothing was sent. */
+TEST(a_sent_write_counts_as_unanswered_if_its_index_cannot_be_set_again)
+{
+    const struct message write = write_of(0x5000 + BEHIND_INDEX, 7);
+    for (int refused = 0; refused <= 1; refused++) {
+        struct rig *rig = hall_new((struct hall){1, .line = refused ? "" : "max_wait = 100ms\n"});
+        struct asker tool = {"plc"};
+        rig_ask(rig, &tool, 1, write_of(WRITE_INDEX, 36));
+        rig_submit(rig, &tool, 1, write);
+        cut_power_at(rig, 1, write);
+        spoil(rig, write_of(WRITE_INDEX, 36), EXCEPTION_BUSY);
+        rig_await(rig, &tool);
+        assert_pdu(tool.answer.reply, "86 0B");
+        assert_int_equal(times_sent(rig, write), 1);
+        rig_free(rig);
+    }
+}
+
+TEST(a_selector_is_set_again_after_a_stop_has_overtaken_and_changed_it)
+{
+    struct rig *rig = rig_new(PLANT("watchdog = 10s\n"), RIG_FOUR_MODELS);
+    struct asker tool = {"native", 1}, plc = {"native", 2};
+    const struct message choice = pdu_of("10 E009 0001 02 0005");
+    rig_ask(rig, &tool, VONSCH, choice);
+    rig_ask(rig, &plc, VONSCH, pdu_of("10 E006 0004 08 047F 0000 0000 006F"));
+    assert_int_equal(state_at(rig, VONSCH), FAILSAFE_ARMED);
+    rig->frame_count = 0;
+    rig_submit(rig, &tool, VONSCH, pdu_of("10 E10A 0002 04 4100 0000"));
+    await_frame(rig, choice);
+    rig_ask(rig, &plc, VONSCH, pdu_of("10 E006 0004 08 0476 0000 0000 006F"));
+    rig_await(rig, &tool);
+    assert_pdu(rig_ask(rig, &tool, VONSCH, read_of(10, 2)), "03 04 4100 0000");
+    assert_int_equal(times_sent(rig, choice), 2);
     rig_free(rig);
 }
 
@@ -119,6 +264,14 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_index_is_set_again_after_the_drive_has_left_any_request_unanswered),
+        cmocka_unit_test(a_channel_is_set_again_before_a_retry),
+        cmocka_unit_test(an_index_is_set_again_before_each_retry_and_the_drive_stays_online),
+        cmocka_unit_test(an_index_is_set_again_after_another_clients_request_has_needed_a_retry),
+        cmocka_unit_test(a_selector_that_needs_a_retry_has_those_before_it_set_again),
+        cmocka_unit_test(
+            a_request_behind_an_index_has_the_lines_retries_and_counts_as_unanswered_once),
+        cmocka_unit_test(a_sent_write_counts_as_unanswered_if_its_index_cannot_be_set_again),
+        cmocka_unit_test(a_selector_is_set_again_after_a_stop_has_overtaken_and_changed_it),
         cmocka_unit_test(an_index_that_the_drive_has_refused_does_not_replace_the_clients_last),
         cmocka_unit_test(an_index_is_set_again_after_another_clients_broadcast_has_changed_it),
         cmocka_unit_test(a_request_is_not_sent_if_its_index_cannot_be_put_back),
