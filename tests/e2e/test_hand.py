@@ -71,7 +71,8 @@ def test_a_jogs_motor_stops_however_it_ends(bench, jogging, how):
     plant, bus = bench(["acs550"])
     jogging(plant, bus, "-10Hz").send_signal(how)
     wait_until(lambda: not bus.unit()["running"])
-    assert plant.failsafe_states() == ["tripped" if how == signal.SIGSTOP else "idle"]
+    state = "tripped" if how == signal.SIGSTOP else "idle"
+    wait_until(lambda: plant.failsafe_states() == [state], "the drive's reply to the stop")
 
 
 def test_a_jog_feeds_a_drive_whose_timeout_only_writes_feed(bench):

@@ -61,7 +61,8 @@ def test_after_a_power_cut_the_motors_stop_also_behind_an_adapter_that_comes_lat
     machine.power_up()
     works.wait_for_turning(YARD)
     assert works.unit("SubState") == "running" and "plugged in" in works.diagnosis("yard")
-    assert works.in_failsafe("stopping") == YARD and works.in_failsafe("tripped") == HALL
+    works.wait_for_failsafe("tripped", HALL)
+    assert works.in_failsafe("stopping") == YARD
     machine.plug_adapter(works.yard.device)
     works.wait_for_turning(set())
     assert works.unit("NRestarts") == "0"
