@@ -92,6 +92,15 @@ static unsigned divided_rate(int fd, unsigned baud, bool *certain)
     return known ? uart_divided_rate(&port, baud) : baud;
 }
 
+/* Asked for more than its clock gives, the 8250 driver falls back to any former rate. */
+static unsigned offered_rate(int fd, unsigned asked, unsigned taken)
+{
+    struct serial_struct port = {0};
+    bool is_pcs = ioctl(fd, TIOCGSERIAL, &port) == 0 && port.type == PORT_16550A &&
+                  port.io_type == SERIAL_IO_PORT;
+    return is_pcs && asked > (unsigned)port.baud_base ? (unsigned)port.baud_base : taken;
+}
+
 bool uart_set_rate_and_format(int fd, const struct serial_config *serial, char *problem,
                               size_t size)
 {
@@ -107,7 +116,7 @@ bool uart_set_rate_and_format(int fd, const struct serial_config *serial, char *
     unsigned rate = certain ? divided : settings.c_ospeed;
     if (!uart_rate_serves(rate, serial->baud)) {
         snprintf(problem, size, "cannot do %u baud, and offers %u; choose another rate or adapter",
-                 serial->baud, rate);
+                 serial->baud, offered_rate(fd, serial->baud, rate));
         return false;
     }
     /* A pseudo-terminal has no bits on a wire, and always reports 8 without parity. */

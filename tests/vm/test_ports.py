@@ -31,10 +31,10 @@ def test_both_chips_run_at_the_rate_and_format_that_the_status_shows(works, mach
 
 def test_a_16550_refuses_a_rate_that_it_misses_by_over_one_percent(works, machine):
     works.start(lines())
-    for baud in (76800, 57000):
+    for baud, offer in (76800, 57600), (250000, 115200), (57000, 57600):
         works.reload(lines(f"baud = {baud}"))
         works.wait_for_line("hall", "down")
-        assert f"cannot do {baud} baud, and offers 57600" in works.diagnosis("hall")
+        assert f"cannot do {baud} baud, and offers {offer}" in works.diagnosis("hall")
         assert works.read(HALL_UNIT, 2100) is None
     assert works.hall.state()["requests"] == 0
     works.reload(lines("baud = 57200"))
