@@ -1,7 +1,8 @@
-/* Macros that every folder needs. */
+/* Small helpers that every folder needs. */
 #pragma once
 
 #include <stddef.h>
+#include <string.h>
 #include <sys/param.h> /* MIN and MAX */
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
@@ -11,3 +12,9 @@
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
+
+/* For qsort() on an array of pointers to text. */
+static inline int compare_texts(const void *one, const void *other)
+{
+    return strcmp(*(const char *const *)one, *(const char *const *)other);
+}

@@ -1,5 +1,6 @@
 #include "config/include.h"
 
+#include "base/util.h"
 #include "ini/file.h"
 
 #include <dirent.h>
@@ -117,11 +118,6 @@ static void include_file(const struct inclusion *inclusion, const char *path)
 }
 
 /* By bytes, so that the order depends on nobody's language. */
-static int by_name(const void *one, const void *other)
-{
-    return strcmp(*(const char *const *)one, *(const char *const *)other);
-}
-
 /*
  * Fills `paths`, in order. `folder` is empty or ends with a slash. A folder that is missing has no
  * files, but one that cannot be listed may have some, which must not be dropped in silence.
@@ -153,7 +149,7 @@ static size_t find_matches(const struct inclusion *inclusion, const char *folder
         refuse_unread(inclusion, listed, strerror(errno));
     if (listing)
         closedir(listing);
-    qsort(paths, count, sizeof(*paths), by_name);
+    qsort(paths, count, sizeof(*paths), compare_texts);
     return count;
 }
 

@@ -256,11 +256,6 @@ json_t *retained_list(const struct retained *retained)
     return list;
 }
 
-static int compare_topics(const void *one, const void *other)
-{
-    return strcmp(*(const char *const *)one, *(const char *const *)other);
-}
-
 /* In their order, since each that goes before others must move them all. */
 void retained_recall(struct retained *retained, json_t *list)
 {
@@ -270,7 +265,7 @@ void retained_recall(struct retained *retained, json_t *list)
     size_t count = 0;
     for (void *at = json_object_iter(list); at; at = json_object_iter_next(list, at))
         topics[count++] = json_object_iter_key(at);
-    qsort(topics, count, sizeof(*topics), compare_topics);
+    qsort(topics, count, sizeof(*topics), compare_texts);
     for (size_t i = 0; i < count; i++) {
         const char *group = json_string_value(json_object_get(list, topics[i]));
         if (group && *topics[i] && !strpbrk(topics[i], "+#"))
