@@ -49,6 +49,11 @@ struct client_state *clients_get(struct clients *clients, const struct client_id
     return clients->first = state;
 }
 
+bool clients_are_none(const struct clients *clients)
+{
+    return !clients->first;
+}
+
 void clients_clear(struct clients *clients)
 {
     while (clients->first) {

@@ -32,6 +32,7 @@ struct clients {
 struct client_state *clients_find(struct clients *clients, const struct client_id *id);
 /* Made on first use. NULL when out of memory. */
 struct client_state *clients_get(struct clients *clients, const struct client_id *id);
+bool clients_are_none(const struct clients *clients);
 void clients_clear(struct clients *clients);
 
 /* A request of that client may have left a cause in the drive, and nobody has fetched it. */

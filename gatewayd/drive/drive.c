@@ -74,12 +74,19 @@ static void cancel_stop(struct failsafe_drive *for_failsafe)
 static void forget_holdings(struct drive *drive)
 {
     drive->word = (struct word){0};
-    drive->selection = (struct selection){0};
     drive->found_widths = (struct found_widths){0};
     drive->last_commands = (struct last_commands){0};
-    clients_clear(&drive->clients);
     journal_forget_values(drive->journal);
     motor_watch_forget(drive->observed->watch);
+}
+
+static void forget_choices(struct drive *drive, const struct drive_config *setup)
+{
+    clients_clear(&drive->clients);
+    drive->selection = (struct selection){0};
+    /* A former gateway may have ended before it could withdraw its password. */
+    if (setup->has_password)
+        drive->selection.values[SELECTOR_PASSWORD] = UINT16_MAX;
 }
 
 /* Events are looked up by name, so a renamed drive leaves a pointer under each of its two names. */
@@ -121,10 +128,8 @@ static void configure(struct drive *drive)
         failsafe_forget(drive->failsafe);
     if (former->full_scale != setup.full_scale || former->zero_scale != setup.zero_scale)
         drive->last_commands.has_reference = false;
-    if (former->profile && !profile_same_selectors(former->profile, setup.profile)) {
-        drive->selection = (struct selection){0};
-        clients_clear(&drive->clients);
-    }
+    if (!former->profile || !config_same_choices(former, &setup))
+        forget_choices(drive, &setup);
 
     drive->setup = setup;
     drive->dialect = (struct dialect){setup.profile,    setup.control, line->protocol->form,

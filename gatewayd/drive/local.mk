@@ -1,5 +1,6 @@
 noinst_LIBRARIES += libdrive.a
 libdrive_a_SOURCES = \
+	gatewayd/drive/alignment.c gatewayd/drive/alignment.h \
 	gatewayd/drive/clients.c gatewayd/drive/clients.h \
 	gatewayd/drive/commands.c gatewayd/drive/commands.h \
 	gatewayd/drive/direction.c gatewayd/drive/direction.h \

@@ -1,5 +1,6 @@
 #include "drive/transfer.h"
 
+#include "drive/alignment.h"
 #include "drive/clients.h"
 #include "drive/latest.h"
 #include "drive/observe.h"
@@ -16,11 +17,8 @@ struct transfer {
     struct transfer_result result;
     bool is_stop; /* the one that the task is for */
 
-    struct selection wanted;
-    struct selection held; /* set in this turn, even if a new connection has come since */
-    uint64_t unchosen;    /* selectors that must be 0 for it, should another client have set them */
-    bool realigned;       /* the selectors have been set again since the drive's last miss */
-    bool was_sent;        /* before it went back */
+    struct alignment alignment;
+    bool was_sent;        /* the request, before it went back to its selectors */
     unsigned tries_spent; /* by the request and its selectors, which share the line's retries */
     bool refused;         /* by the fail-safe, when its turn came */
     bool cause_was_unread, repeated;
@@ -30,10 +28,11 @@ typedef void step_fn(struct job *job, enum failure failure, const struct message
 
 static step_fn on_request_ended;
 static void align(struct transfer *transfer);
+static void begin(struct transfer *transfer, bool hold);
 
 static struct write write_of(const struct transfer *transfer, const struct message *message)
 {
-    return (struct write){message, transfer->wanted, transfer->flags};
+    return (struct write){message, transfer->alignment.wanted, transfer->flags};
 }
 
 static bool is_raw(const struct transfer *transfer)
@@ -50,27 +49,12 @@ static bool is_run_by_datagram(const struct transfer *transfer)
 
 /* Steps on the line */
 
-/* Whether the selectors must be set again before the request's next transmission. */
-static bool has_lost_selectors(const struct transfer *transfer)
-{
-    const struct selection *present = drive_selection(transfer->drive);
-    if (transfer->job->station->broadcast)
-        return false;
-    /* A stop that has overtaken the request may have chosen differently. */
-    if (selection_contradicts(present, &transfer->wanted))
-        return true;
-    /* A new connection counts only once, since some devices hang up after every reply. */
-    return transfer->wanted.known & ~present->known && !transfer->realigned;
-}
-
 static enum failure on_sending(struct job *job)
 {
     struct transfer *transfer = job->owner;
-    if (job->station->misses) { /* the drive may have been switched off and on */
-        drive_selection(transfer->drive)->known = 0;
-        transfer->realigned = false;
-    }
-    job->goes_back = job->done == on_request_ended && has_lost_selectors(transfer);
+    alignment_note_sending(&transfer->alignment, transfer->task);
+    job->goes_back =
+        job->done == on_request_ended && alignment_is_lost(&transfer->alignment, transfer->task);
     if (job->goes_back)
         return job->transmissions ? FAILURE_NO_REPLY : FAILURE_BUSY;
     if (!job->step.writes)
@@ -146,7 +130,7 @@ static struct step step_for(const struct transfer *transfer, const struct messag
     step.once |=
         dialect_reads_cause(dialect, request) || (transfer->job->is_poll && !is_worth_retries);
     step.shareable &= !transfer->job->writes && !transfer->job->exploring &&
-                      !transfer->wanted.known && !dialect_is_stateful(dialect, request);
+                      !transfer->alignment.wanted.known && !dialect_is_stateful(dialect, request);
     if (step.shareable)
         step.read = plain_read_of(dialect, request, drive_config(transfer->drive)->merges_ranges);
     return step;
@@ -209,12 +193,6 @@ static struct error error_in(const struct profile *profile, const struct message
     return (struct error){FAILURE_DRIVE, code, lost ? CAUSE_UNREACHABLE : cause, false};
 }
 
-/* Whether the step that has ended, or the request before it, has been on the wire. */
-static bool has_gone_out(const struct transfer *transfer)
-{
-    return transfer->job->transmissions || transfer->was_sent;
-}
-
 static void leave_cause_unread(struct transfer *transfer)
 {
     clients_leave_cause(drive_clients(transfer->drive), &task_order(transfer->task)->client);
@@ -245,7 +223,7 @@ static enum reach note_step(struct transfer *transfer, enum failure failure,
     }
     if (reply && error.failure == FAILURE_NONE)
         selection_merge(drive_selection(drive), &written);
-    if (failure != FAILURE_NONE && has_gone_out(transfer)) {
+    if (failure != FAILURE_NONE && (transfer->job->transmissions || transfer->was_sent)) {
         leave_cause_unread(transfer);
         drive_selection(drive)->known = 0; /* the drive may have been switched off and on */
     }
@@ -400,6 +378,13 @@ static void remember_selection(struct transfer *transfer)
     }
 }
 
+/* Whether the request has been on the wire. The step that has ended may be a selector's. */
+static bool has_gone_out(const struct transfer *transfer)
+{
+    const struct job *job = transfer->job;
+    return transfer->was_sent || (job->done == on_request_ended && job->transmissions);
+}
+
 /* A stop that could not be sent in time is kept, unless the fail-safe is sending its own. */
 static bool must_keep_stop(const struct transfer *transfer, enum failure failure)
 {
@@ -412,10 +397,9 @@ static bool must_keep_stop(const struct transfer *transfer, enum failure failure
 
 static void go_back(struct transfer *transfer)
 {
-    transfer->realigned = true;
     transfer->was_sent = has_gone_out(transfer);
     transfer->tries_spent += transfer->job->transmissions;
-    transfer->held = *drive_selection(transfer->drive);
+    alignment_renew(&transfer->alignment, transfer->task);
     align(transfer);
 }
 
@@ -439,7 +423,7 @@ static void on_request_ended(struct job *job, enum failure failure, const struct
     bool keeps = must_keep_stop(transfer, failure);
     job->never_expires = keeps || (job->never_expires && transfer->result.command.continues);
     if (keeps) {
-        send_request(transfer, false);
+        begin(transfer, false);
         task_reply_early(task);
         return;
     }
@@ -466,49 +450,26 @@ static void on_request_ended(struct job *job, enum failure failure, const struct
 
 /* Before the request: the client's selectors */
 
-/* The index group whose write index must point into RAM for this request, or NULL. */
-static const struct index_group *ram_group(const struct transfer *transfer)
-{
-    struct access access;
-    if (!dialect_access(transfer->dialect, &transfer->request, &access) || !access.write ||
-        access.dataset < DATASET_RAM)
-        return NULL;
-    const struct index_group *group =
-        profile_index_group(transfer->dialect->profile, access.number);
-    return group && access.number >= group->first && access.number <= group->last ? group : NULL;
-}
-
-static void take_write_index(struct transfer *transfer, const struct message *reply)
-{
-    uint32_t index = 0;
-    uint8_t width = 0;
-    if (reply_number(reply, &index, &width)) {
-        unsigned selector = selection_write_index(transfer->dialect->profile, ram_group(transfer));
-        selection_set(drive_selection(transfer->drive), selector, (uint16_t)index);
-        selection_set(&transfer->held, selector, (uint16_t)index);
-        selection_set(&transfer->wanted, selector, (uint16_t)index);
-    } else if (!task_has_failed(transfer->task)) {
-        task_set_error(transfer->task, error_of(FAILURE_DRIVE));
-    }
-}
-
 /* The task has got its turn, or a selector has been written or read. */
 static void on_aligned(struct job *job, enum failure failure, const struct message *reply)
 {
     struct transfer *transfer = job->owner;
-    if (transfer->was_sent &&
-        (!reply || message_is_error(reply) || task_is_abandoned(transfer->task))) {
-        on_request_ended(job, failure != FAILURE_NONE ? failure : FAILURE_NO_REPLY, NULL);
+    struct task *task = transfer->task;
+    bool is_refused = reply && message_is_error(reply);
+    if (transfer->was_sent && failure == FAILURE_NONE && (is_refused || task_is_abandoned(task)))
+        failure = FAILURE_NO_REPLY;
+    /* The request fails with its selector, so a stop is kept or trips the drive as any other. */
+    if (failure != FAILURE_NONE) {
+        on_request_ended(job, failure, NULL);
         return;
     }
     transfer->tries_spent += MAX(job->transmissions, 1) - 1;
     enum reach reach = note_step(transfer, failure, reply);
-    selection_merge(&transfer->held, drive_selection(transfer->drive));
-    if (reply && !job->step.turn_only && ram_group(transfer) &&
-        !selection_written(transfer->dialect, &job->step.request).known)
-        take_write_index(transfer, reply);
+    alignment_note_step(&transfer->alignment, task, reply);
     tell_failsafe(transfer, reach);
-    if (!task_has_failed(transfer->task) && !task_is_abandoned(transfer->task)) {
+    if (reach == REACH_LOST) /* as a gateway further down reports it */
+        write_check_stop_ended(task, (struct command){0}, transfer->is_stop, reach);
+    if (!task_has_failed(task) && !task_is_abandoned(task)) {
         align(transfer);
         return;
     }
@@ -517,61 +478,27 @@ static void on_aligned(struct job *job, enum failure failure, const struct messa
     finish(transfer);
 }
 
-static void send_selector(struct transfer *transfer, struct message message)
+/* The task has the drive to itself. Sends the next selector that differs, or else the request. */
+static void align(struct transfer *transfer)
 {
-    struct step step = step_for(transfer, &message);
+    struct message access;
+    if (!alignment_next(&transfer->alignment, transfer->task, &access)) {
+        send_request(transfer, true);
+        return;
+    }
+    struct step step = step_for(transfer, &access);
     step.writes = false; /* nothing that the cache holds depends on a selector */
     submit(transfer, step, true, on_aligned);
 }
 
-/* The task has the drive to itself. Sends the next selector that differs, or else the request. */
-static void align(struct transfer *transfer)
+static void begin(struct transfer *transfer, bool hold)
 {
-    const struct dialect *dialect = transfer->dialect;
-    const struct selection *held = &transfer->held;
-    struct selection *wanted = &transfer->wanted;
-    const struct index_group *group = ram_group(transfer);
-    if (group) {
-        unsigned selector = selection_write_index(dialect->profile, group);
-        if (!selection_has(wanted, selector)) {
-            send_selector(transfer, selection_read_index(dialect, selector));
-            return;
-        }
-        wanted->values[selector] = selection_in_ram(group, wanted->values[selector]);
-    }
-    bool withdraws = selection_nonzero(drive_selection(transfer->drive), transfer->unchosen);
-    for (unsigned selector = 0; withdraws && transfer->unchosen >> selector; selector++)
-        if (transfer->unchosen >> selector & 1)
-            selection_set(wanted, selector, 0);
-    for (unsigned selector = 0; wanted->known >> selector; selector++) {
-        uint16_t value = wanted->values[selector];
-        if (selection_has(wanted, selector) &&
-            (!selection_has(held, selector) || held->values[selector] != value)) {
-            send_selector(transfer, selection_write(dialect, wanted, selector));
-            return;
-        }
-    }
-    send_request(transfer, true);
-}
-
-static void choose_selection(struct transfer *transfer)
-{
-    struct selection wanted = {0};
-    /* A scan writes nothing, not even a selector. */
-    uint64_t needed =
-        transfer->job->exploring ? 0 : selection_needed(transfer->dialect, &transfer->request);
-    const struct client_state *state =
-        needed ? clients_find(drive_clients(transfer->drive), &task_order(transfer->task)->client)
-               : NULL;
-    if (transfer->flags & TRANSFER_AS_IS)
-        wanted = *drive_selection(transfer->drive);
-    else if (state)
-        wanted = state->selection;
-    wanted.known &= needed;
-    transfer->wanted = wanted;
-    transfer->unchosen = needed & ~wanted.known;
-    if (transfer->unchosen)
-        transfer->unchosen &= selection_zero_by_default(transfer->dialect->profile);
+    if (!transfer->job->station->broadcast && !(transfer->flags & TRANSFER_AS_IS) &&
+        alignment_needs_turn(&transfer->alignment, transfer->task))
+        submit(transfer, (struct step){.request = transfer->request, .turn_only = true}, hold,
+               on_aligned);
+    else
+        send_request(transfer, hold);
 }
 
 void transfer_start(struct task *task, struct message request, unsigned flags, transfer_fn *done,
@@ -585,25 +512,17 @@ void transfer_start(struct task *task, struct message request, unsigned flags, t
     }
     *transfer = (struct transfer){task, task_drive(task), task_job(task), task_dialect(task),
                                   done, context,          flags,          request};
-    choose_selection(transfer);
+    transfer->alignment = alignment_of(task, &request, flags & TRANSFER_AS_IS);
     struct write write = write_of(transfer, &request);
     enum failure refusal = write_check_announce(task, &write);
     transfer->is_stop = transfer->job->stops && write_check_is_stop(task, &write);
 
-    bool hold = flags & TRANSFER_HOLD;
-    bool broadcast = transfer->job->station->broadcast;
-    /* A write that is queued before this may yet choose. Reads that cannot meet one are shared. */
-    bool may_meet_choice =
-        transfer->unchosen &&
-        (transfer->job->writes || transfer->job->station->writers ||
-         selection_nonzero(drive_selection(transfer->drive), transfer->unchosen));
-    bool has_selectors = transfer->wanted.known || may_meet_choice || ram_group(transfer);
-    if (refusal != FAILURE_NONE || (broadcast && ram_group(transfer))) {
+    bool lacks_index =
+        transfer->job->station->broadcast && alignment_is_for_ram(&transfer->alignment);
+    if (refusal != FAILURE_NONE || lacks_index) {
         task_set_error(task, refusal ? error_of(refusal) : error_with_cause(CAUSE_DATASET));
         done(context, &transfer->result);
-    } else if (has_selectors && !broadcast && !(flags & TRANSFER_AS_IS)) {
-        submit(transfer, (struct step){.request = request, .turn_only = true}, hold, on_aligned);
     } else {
-        send_request(transfer, hold);
+        begin(transfer, flags & TRANSFER_HOLD);
     }
 }

@@ -489,6 +489,11 @@ unsigned line_epoch(const struct line *line)
     return line->epoch;
 }
 
+bool line_hangs_up(const struct line *line)
+{
+    return line->closes_early;
+}
+
 static bool has_stops_to_send(const struct line *line)
 {
     const struct job *job = TAILQ_FIRST(&line->queue.jobs);

@@ -64,6 +64,8 @@ void line_owe_stop(struct line *line, struct station *station, bool owed);
 usec_t line_cache_from(const struct line *line, const struct station *station);
 /* Returns a number that changes when the port is lost or reopened: a drive may have restarted. */
 unsigned line_epoch(const struct line *line);
+/* Whether the device closes its connection after each reply, so that a new one means nothing. */
+bool line_hangs_up(const struct line *line);
 
 /* While a line winds down, it sends only stops and the steps that they must wait for. */
 void line_wind_down(struct line *line, bool winding);

@@ -16,8 +16,8 @@ struct kept_stops {
 static const struct line_config *line_for(const struct drive *drive, const struct config *config)
 {
     const struct drive_config *setup = drive_config(drive);
-    const struct line_config *line = config_line(config, setup->line->name);
-    if (!line || line->protocol->form != setup->line->protocol->form)
+    const struct line_config *line = lines_namesake(setup->line, config);
+    if (!line)
         return NULL;
     if (drive_station(drive)->broadcast)
         return line->protocol->broadcasts ? line : NULL;

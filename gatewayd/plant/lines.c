@@ -52,6 +52,13 @@ const struct line_config *lines_successor(const struct line *line, const struct 
     return NULL;
 }
 
+const struct line_config *lines_namesake(const struct line_config *line,
+                                         const struct config *config)
+{
+    const struct line_config *namesake = config_line(config, line->name);
+    return namesake && namesake->protocol->form == line->protocol->form ? namesake : NULL;
+}
+
 void lines_change(struct lines *lines, const struct config *config, struct lines *ending)
 {
     *ending = *lines;

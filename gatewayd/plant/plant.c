@@ -2,6 +2,7 @@
 
 #include "drive/own_stop.h"
 #include "ini/value.h"
+#include "plant/client_states.h"
 #include "plant/duties.h"
 #include "plant/held_values.h"
 #include "plant/kept_stops.h"
@@ -119,9 +120,11 @@ void plant_configure(struct plant *plant, const struct config *config)
     lines_change(&plant->lines, config, &ending);
     struct kept_stops *stops = kept_stops_collect(&ending, config);
     struct held_values *held = held_values_collect(&ending);
+    struct client_states *states = client_states_collect(&ending, config);
     lines_close(&ending);
     lines_open(&plant->lines, &plant->site);
     held_values_restore(held, &plant->lines);
+    client_states_restore(states, &plant->lines);
 
     store_configure(store, config);
     struct state_records *carried = failsafe_set_records(failsafes);

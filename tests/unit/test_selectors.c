@@ -179,6 +179,111 @@ TEST(a_selector_is_set_again_after_a_stop_has_overtaken_and_changed_it)
     rig_free(rig);
 }
 
+#define CHOOSE_5 pdu_of("10 E002 0002 04 0000 0005")
+#define VALUE_AND_STOP pdu_of("10 E004 0003 06 4100 0000 0476")
+
+/* A VONSCH that `plc` runs, and whose ID0 another client has changed since. */
+static struct rig *running_with_another_choice(const char *text, struct asker *plc)
+{
+    struct rig *rig = rig_new(text, RIG_FOUR_MODELS);
+    rig_ask(rig, plc, VONSCH, CHOOSE_5);
+    rig_ask(rig, plc, VONSCH, write_of(0xE006, 0x0406));
+    rig_ask(rig, plc, VONSCH, write_of(0xE006, 0x047F));
+    rig_ask(rig, &(struct asker){"native", 9}, VONSCH, pdu_of("10 E002 0002 04 0000 006F"));
+    assert_true(is_running(rig, VONSCH));
+    return rig;
+}
+
+TEST(a_stop_whose_selector_goes_unanswered_trips_the_drive)
+{
+    for (uint8_t exception = 0; exception <= EXCEPTION_NO_REPLY; exception += EXCEPTION_NO_REPLY) {
+        struct asker plc = {"native", 1};
+        struct rig *rig = running_with_another_choice(PLANT("watchdog = 10s\n"), &plc);
+        spoil(rig, CHOOSE_5, exception);
+        assert_pdu(rig_ask(rig, &plc, VONSCH, VALUE_AND_STOP), "90 0B");
+        rig_run(rig, SEC(1));
+        assert_int_equal(state_at(rig, VONSCH), FAILSAFE_TRIPPED);
+        assert_false(is_running(rig, VONSCH));
+        rig_free(rig);
+    }
+}
+
+TEST(a_stop_behind_a_selector_is_kept_while_the_line_is_down)
+{
+    struct asker plc = {"native", 1};
+    struct rig *rig = running_with_another_choice(PLANT(""), &plc);
+    rig_set_plugged(rig, false);
+    assert_pdu(rig_ask(rig, &plc, VONSCH, VALUE_AND_STOP), "90 0A");
+    rig_run(rig, SEC(10));
+    rig_set_plugged(rig, true);
+    rig_run(rig, SEC(1));
+    assert_false(is_running(rig, VONSCH));
+    assert_pdu(rig_ask(rig, &plc, VONSCH, read_of(10, 2)), "03 04 4100 0000");
+    rig_free(rig);
+}
+
+TEST(a_reload_that_opens_the_port_anew_keeps_each_clients_choice)
+{
+    struct rig *rig = hall_new((struct hall){1});
+    struct asker tool = {"plc", 1}, panel = {"plc", 2};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    rig_ask(rig, &panel, 1, write_of(READ_INDEX, 8));
+    assert_true(rig_reload(rig, hall_text((struct hall){1, .line = "format = 8N2\n"})));
+    assert_index(rig, &tool, 1, 3);
+    assert_index(rig, &panel, 1, 8);
+    rig_free(rig);
+}
+
+#define PROTECTED_VONSCH(line, drive)                                                              \
+    FOUR_LISTENERS RIG_LINE line "[drive d]\nline = bus\nunit = 3\nprofile = vonsch\n" drive       \
+                                 "[route v]\nlisten = vabus\nsys = 3\ndrive = d\n"                 \
+                                 "[route m]\nlisten = native\nunit = 3\ndrive = d\n"
+#define PROTECTED_WRITE pdu_of("10 000A 0002 04 4100 0000")
+
+TEST(a_clients_password_stays_its_own_over_such_a_reload)
+{
+    struct rig *rig = rig_new(PROTECTED_VONSCH("", ""), RIG_FOUR_MODELS);
+    struct asker tool = {"native", 1}, panel = {"native", 2};
+    rig->bus.options.password = "AB12";
+    rig_ask(rig, &tool, VONSCH, pdu_of("10 E000 0002 04 3231 4241"));
+    assert_true(rig_reload(rig, PROTECTED_VONSCH("format = 8N2\n", "")));
+    assert_pdu(rig_ask(rig, &panel, VONSCH, PROTECTED_WRITE), "90 04");
+    assert_pdu(rig_ask(rig, &tool, VONSCH, PROTECTED_WRITE), "10 000A 0002");
+    rig_free(rig);
+}
+
+TEST(a_password_that_a_former_gateway_has_left_is_withdrawn_before_a_clients_write)
+{
+    struct rig *rig = rig_new(PROTECTED_VONSCH("", "password = AB12\n"), RIG_FOUR_MODELS);
+    struct asker tool = {"vabus", 1}, panel = {"native", 2};
+    rig->bus.options.password = "AB12";
+    rig_submit(rig, &tool, VONSCH, set_of(344, 0, 1300, 4));
+    await_frame(rig, pdu_of("10 02B0 0002 04 41500000"));
+    rig_cancel(&tool);
+    rig_restart(rig);
+    rig_run(rig, SEC(1));
+    assert_pdu(rig_ask(rig, &panel, VONSCH, PROTECTED_WRITE), "90 04");
+    rig_free(rig);
+}
+
+TEST(a_device_that_closes_after_each_reply_gets_its_selector_once_for_each_request)
+{
+    struct rig *rig = hall_new((struct hall){1, HALL_ETHERNET("modbus-tcp")});
+    struct asker tool = {"plc"};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    rig_hang_up(rig);
+    rig_run(rig, MSEC(1));
+    rig->frame_count = 0;
+    rig_submit(rig, &tool, 1, read_of(BEHIND_INDEX, 1));
+    for (int frames = 0; frames < 4 && tool.waiting; frames++) {
+        rig_run(rig, MSEC(50));
+        rig_hang_up(rig);
+    }
+    assert_true(!tool.waiting && tool.answer.failure == FAILURE_NONE);
+    assert_int_equal(times_sent(rig, write_of(READ_INDEX, 3)), 1);
+    rig_free(rig);
+}
+
 TEST(an_index_that_the_drive_has_refused_does_not_replace_the_clients_last)
 {
     struct rig *rig = hall_new((struct hall){1});
@@ -272,6 +377,14 @@ int main(void)
             a_request_behind_an_index_has_the_lines_retries_and_counts_as_unanswered_once),
         cmocka_unit_test(a_sent_write_counts_as_unanswered_if_its_index_cannot_be_set_again),
         cmocka_unit_test(a_selector_is_set_again_after_a_stop_has_overtaken_and_changed_it),
+        cmocka_unit_test(a_stop_whose_selector_goes_unanswered_trips_the_drive),
+        cmocka_unit_test(a_stop_behind_a_selector_is_kept_while_the_line_is_down),
+        cmocka_unit_test(a_reload_that_opens_the_port_anew_keeps_each_clients_choice),
+        cmocka_unit_test(a_clients_password_stays_its_own_over_such_a_reload),
+        cmocka_unit_test(
+            a_password_that_a_former_gateway_has_left_is_withdrawn_before_a_clients_write),
+        cmocka_unit_test(
+            a_device_that_closes_after_each_reply_gets_its_selector_once_for_each_request),
         cmocka_unit_test(an_index_that_the_drive_has_refused_does_not_replace_the_clients_last),
         cmocka_unit_test(an_index_is_set_again_after_another_clients_broadcast_has_changed_it),
         cmocka_unit_test(a_request_is_not_sent_if_its_index_cannot_be_put_back),
