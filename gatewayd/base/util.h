@@ -13,7 +13,7 @@
 
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
 
-/* For qsort() on an array of pointers to text. */
+/* For qsort() on pointers to text. By bytes, so that the order depends on nobody's language. */
 static inline int compare_texts(const void *one, const void *other)
 {
     return strcmp(*(const char *const *)one, *(const char *const *)other);

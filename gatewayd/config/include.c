@@ -117,7 +117,6 @@ static void include_file(const struct inclusion *inclusion, const char *path)
     follow_includes(inner);
 }
 
-/* By bytes, so that the order depends on nobody's language. */
 /*
  * Fills `paths`, in order. `folder` is empty or ends with a slash. A folder that is missing has no
  * files, but one that cannot be listed may have some, which must not be dropped in silence.

@@ -1,5 +1,4 @@
-/* Which selectors a drive must be given before a request, so that it reaches what its client meant.
- */
+/* Which selectors a drive must get before a request, so that it reaches what its client meant. */
 #pragma once
 
 #include "drive/task.h"

@@ -80,25 +80,25 @@ unsigned uart_divided_rate(const struct serial_struct *port, unsigned baud)
 
 /*
  * The 8250 driver reads back the rate that was asked for, so its clock must tell. Ask after the
- * rate is set, since some UARTs change their clock for it. Only a PC's, at an I/O port, is
- * `certain` to divide by whole numbers: some in a system-on-chip report the same type, and have
- * fractions.
+ * rate is set, since some UARTs change their clock for it. A driver that tells nothing has no type.
  */
-static unsigned divided_rate(int fd, unsigned baud, bool *certain)
+static struct serial_struct chip_of(int fd)
 {
-    struct serial_struct port = {0};
-    bool known = ioctl(fd, TIOCGSERIAL, &port) == 0;
-    *certain = port.io_type == SERIAL_IO_PORT;
-    return known ? uart_divided_rate(&port, baud) : baud;
+    struct serial_struct chip = {0};
+    return ioctl(fd, TIOCGSERIAL, &chip) == 0 ? chip : (struct serial_struct){0};
+}
+
+/* Some in a system-on-chip report the same type as a PC's, and divide by fractions. */
+static bool is_in_a_pc(const struct serial_struct *chip)
+{
+    return chip->io_type == SERIAL_IO_PORT;
 }
 
 /* Asked for more than its clock gives, the 8250 driver falls back to any former rate. */
-static unsigned offered_rate(int fd, unsigned asked, unsigned taken)
+static unsigned offered_rate(const struct serial_struct *chip, unsigned asked, unsigned taken)
 {
-    struct serial_struct port = {0};
-    bool is_pcs = ioctl(fd, TIOCGSERIAL, &port) == 0 && port.type == PORT_16550A &&
-                  port.io_type == SERIAL_IO_PORT;
-    return is_pcs && asked > (unsigned)port.baud_base ? (unsigned)port.baud_base : taken;
+    unsigned most = (unsigned)chip->baud_base;
+    return is_in_a_pc(chip) && chip->type == PORT_16550A && asked > most ? most : taken;
 }
 
 bool uart_set_rate_and_format(int fd, const struct serial_config *serial, char *problem,
@@ -111,12 +111,12 @@ bool uart_set_rate_and_format(int fd, const struct serial_config *serial, char *
         snprintf(problem, size, "cannot be set to %u baud: %s", serial->baud, strerror(errno));
         return false;
     }
-    bool certain = false;
-    unsigned divided = divided_rate(fd, settings.c_ospeed, &certain);
-    unsigned rate = certain ? divided : settings.c_ospeed;
+    struct serial_struct chip = chip_of(fd);
+    unsigned rate =
+        is_in_a_pc(&chip) ? uart_divided_rate(&chip, settings.c_ospeed) : settings.c_ospeed;
     if (!uart_rate_serves(rate, serial->baud)) {
         snprintf(problem, size, "cannot do %u baud, and offers %u; choose another rate or adapter",
-                 serial->baud, offered_rate(fd, serial->baud, rate));
+                 serial->baud, offered_rate(&chip, serial->baud, rate));
         return false;
     }
     /* A pseudo-terminal has no bits on a wire, and always reports 8 without parity. */
@@ -156,8 +156,8 @@ static void set_driver_flags(int fd)
 
 static void warn_of_doubtful_rate(int fd, const struct serial_config *serial)
 {
-    bool certain = false;
-    unsigned rate = divided_rate(fd, serial->baud, &certain);
+    struct serial_struct chip = chip_of(fd);
+    unsigned rate = uart_divided_rate(&chip, serial->baud);
     if (!uart_rate_serves(rate, serial->baud))
         log_warning(
             "%s: unless its UART divides by fractions, it runs at %u baud and not at %u; if "

@@ -17,6 +17,12 @@
 
 #define PLANT(keys) PLANT_WITH(RIG_FOUR_DRIVES, keys)
 
+/* A VONSCH alone, with further keys for its line and itself. */
+#define PROTECTED_VONSCH(line, drive)                                                              \
+    FOUR_LISTENERS RIG_LINE line "[drive d]\nline = bus\nunit = 3\nprofile = vonsch\n" drive       \
+                                 "[route v]\nlisten = vabus\nsys = 3\ndrive = d\n"                 \
+                                 "[route m]\nlisten = native\nunit = 3\ndrive = d\n"
+
 enum {
     AGILE = 1,
     VACON,

@@ -45,11 +45,7 @@ TEST(a_vacon_id_is_reached_in_the_width_that_is_sent)
 
 TEST(a_vonsch_gets_its_password_before_a_protected_write_and_it_is_never_logged)
 {
-    struct rig *rig = rig_new(FOUR_LISTENERS RIG_LINE
-                              "[drive d]\nline = bus\nunit = 3\nprofile = vonsch\npassword = AB12\n"
-                              "[route v]\nlisten = vabus\nsys = 3\ndrive = d\n"
-                              "[route m]\nlisten = native\nunit = 3\ndrive = d\n",
-                              RIG_FOUR_MODELS);
+    struct rig *rig = rig_new(PROTECTED_VONSCH("", "password = AB12\n"), RIG_FOUR_MODELS);
     rig->bus.options.password = "AB12";
     assert_int_equal(set(rig, VONSCH, 344, 0, 1300, 4), 1300);
     assert_pdu(rig->frames[0].request, "10 E000 0002 04 32314241");

@@ -234,10 +234,6 @@ TEST(a_reload_that_opens_the_port_anew_keeps_each_clients_choice)
     rig_free(rig);
 }
 
-#define PROTECTED_VONSCH(line, drive)                                                              \
-    FOUR_LISTENERS RIG_LINE line "[drive d]\nline = bus\nunit = 3\nprofile = vonsch\n" drive       \
-                                 "[route v]\nlisten = vabus\nsys = 3\ndrive = d\n"                 \
-                                 "[route m]\nlisten = native\nunit = 3\ndrive = d\n"
 #define PROTECTED_WRITE pdu_of("10 000A 0002 04 4100 0000")
 
 TEST(a_clients_password_stays_its_own_over_such_a_reload)
