@@ -15,6 +15,7 @@ check_PROGRAMS += \
 	unit/abilities \
 	unit/archive \
 	unit/cache \
+	unit/carry_over \
 	unit/codec \
 	unit/commands \
 	unit/config \
@@ -64,6 +65,7 @@ LDADD = $(RIG_LIBS) $(CMOCKA_LIBS)
 unit_abilities_SOURCES = tests/unit/test_abilities.c
 unit_archive_SOURCES = tests/unit/test_archive.c tests/unit/chronicle.c tests/unit/chronicle.h
 unit_cache_SOURCES = tests/unit/test_cache.c
+unit_carry_over_SOURCES = tests/unit/test_carry_over.c
 unit_codec_SOURCES = tests/unit/test_codec.c
 unit_commands_SOURCES = tests/unit/test_commands.c
 unit_config_SOURCES = tests/unit/test_config.c
@@ -116,7 +118,7 @@ unit_history_LDFLAGS = $(unit_archive_LDFLAGS)
 unit_mqtt_LDADD = libmqtt.a $(LDADD) $(MOSQUITTO_LIBS)
 unit_memory_LDFLAGS = $(AM_LDFLAGS) -Wl,--wrap=malloc,--wrap=calloc
 EXTRA_DIST += tests/unit/check.h tests/unit/hall.h tests/unit/meddle.h tests/unit/plants.h
-EXTRA_DIST += tests/unit/sites.h tests/unit/profiles tests/unit/views
+EXTRA_DIST += tests/unit/selectors.h tests/unit/sites.h tests/unit/profiles tests/unit/views
 EXTRA_DIST += tests/unit/events-format-1.jsonl
 
 if FUZZING

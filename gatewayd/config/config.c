@@ -107,8 +107,3 @@ bool config_same_commands(const struct drive_config *one, const struct drive_con
            control_same_commands(control, other->control) &&
            triggers_hold_alike(&one->profile->guarded, &other->profile->guarded);
 }
-
-bool config_same_choices(const struct drive_config *one, const struct drive_config *other)
-{
-    return config_same_commands(one, other) && profile_same_selectors(one->profile, other->profile);
-}

@@ -318,5 +318,3 @@ struct drive_config config_drive_at(const struct config *config, const struct li
 struct drive_config config_broadcast(const struct line_config *line);
 /* Whether both are addressed alike, and are run and stopped by the same writes. */
 bool config_same_commands(const struct drive_config *one, const struct drive_config *other);
-/* Whether that holds, and what a client has set its selectors to also means the same to both. */
-bool config_same_choices(const struct drive_config *one, const struct drive_config *other);

@@ -68,13 +68,16 @@ bool alignment_next(struct alignment *alignment, struct task *task, struct messa
     for (unsigned selector = 0; withdraws && alignment->unchosen >> selector; selector++)
         if (alignment->unchosen >> selector & 1)
             selection_set(wanted, selector, 0);
+    uint64_t unread = selection_stored(dialect->profile) & ~held->known & ~alignment->read;
     for (unsigned selector = 0; wanted->known >> selector; selector++) {
         uint16_t value = wanted->values[selector];
-        if (selection_has(wanted, selector) &&
-            (!selection_has(held, selector) || held->values[selector] != value)) {
-            *access = selection_write(dialect, wanted, selector);
-            return true;
-        }
+        if (!selection_has(wanted, selector) ||
+            (selection_has(held, selector) && held->values[selector] == value))
+            continue;
+        alignment->reading = unread & UINT64_C(1) << selector;
+        *access = alignment->reading ? selection_read_stored(dialect->profile, wanted, selector)
+                                     : selection_write(dialect, wanted, selector);
+        return true;
     }
     return false;
 }
@@ -95,6 +98,14 @@ static void take_write_index(struct alignment *alignment, struct task *task,
     }
 }
 
+static void take_stored(struct alignment *alignment, struct task *task, const struct message *reply)
+{
+    struct selection found =
+        selection_read(task_dialect(task), &task_job(task)->step.request, reply);
+    selection_merge(drive_selection(task_drive(task)), &found);
+    selection_merge(&alignment->held, &found);
+}
+
 void alignment_note_step(struct alignment *alignment, struct task *task,
                          const struct message *reply)
 {
@@ -102,9 +113,13 @@ void alignment_note_step(struct alignment *alignment, struct task *task,
     if (step->turn_only)
         alignment->held.known = 0;
     selection_merge(&alignment->held, drive_selection(task_drive(task)));
-    if (reply && alignment->ram_group &&
-        !selection_written(task_dialect(task), &step->request).known)
+    if (reply && alignment->reading && !task_has_failed(task))
+        take_stored(alignment, task, reply);
+    else if (reply && alignment->ram_group &&
+             !selection_written(task_dialect(task), &step->request).known)
         take_write_index(alignment, task, reply);
+    alignment->read |= alignment->reading;
+    alignment->reading = 0;
 }
 
 void alignment_note_sending(struct alignment *alignment, struct task *task)
@@ -124,15 +139,17 @@ bool alignment_is_lost(const struct alignment *alignment, struct task *task)
     /* A stop that has overtaken the request may have chosen differently. */
     if (selection_contradicts(present, &alignment->wanted))
         return true;
-    /* A new connection counts once at most, since some devices hang up after every reply. */
-    bool may_have_restarted =
-        alignment->missed || !(alignment->renewed || line_hangs_up(drive_line(drive)));
+    /* A lapse or a new connection counts once at most, since some devices have one every time. */
+    bool was_away =
+        station_is_in_lapse(drive_station(drive), clock_now()) || !line_hangs_up(drive_line(drive));
+    bool may_have_restarted = alignment->missed || (was_away && !alignment->renewed);
     return may_have_restarted && alignment->wanted.known & ~present->known;
 }
 
 void alignment_renew(struct alignment *alignment, struct task *task)
 {
     alignment->held = *drive_selection(task_drive(task));
+    alignment->read = 0;
     alignment->missed = false;
     alignment->renewed = true;
 }

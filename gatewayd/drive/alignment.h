@@ -6,8 +6,9 @@
 /* Of one request. All but `wanted` is private to alignment.c. */
 struct alignment {
     struct selection wanted;
-    struct selection held; /* set in this turn, even if a new connection has come since */
-    uint64_t unchosen;     /* selectors that must be 0, should another client have set them */
+    struct selection held;  /* set in this turn, even if a new connection has come since */
+    uint64_t unchosen;      /* selectors that must be 0, should another client have set them */
+    uint64_t reading, read; /* stored selectors: the one that this step reads, and earlier ones */
     const struct index_group *ram_group; /* whose write index must point into RAM, or NULL */
     bool missed;                         /* the drive has missed a frame since they were set */
     bool renewed;                        /* they have been set a second time */

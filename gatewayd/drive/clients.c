@@ -64,6 +64,12 @@ void clients_clear(struct clients *clients)
     clients->count = 0;
 }
 
+void clients_convert(struct clients *clients, const struct dialect *from, const struct dialect *to)
+{
+    for (struct client_state *state = clients->first; state; state = state->next)
+        selection_convert(&state->selection, from, to);
+}
+
 void clients_leave_cause(struct clients *clients, const struct client_id *id)
 {
     clients->cause_unread = true;

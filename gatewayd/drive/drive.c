@@ -24,7 +24,7 @@ struct drive {
 
     struct word word;
     struct selection selection;
-    unsigned selection_epoch; /* the line's, for which `selection` holds */
+    unsigned selection_epoch; /* for which `selection` holds; see drive_selection() */
     struct clients clients;
     struct found_widths found_widths;
     struct last_commands last_commands;
@@ -80,13 +80,21 @@ static void forget_holdings(struct drive *drive)
     motor_watch_forget(drive->observed->watch);
 }
 
-static void forget_choices(struct drive *drive, const struct drive_config *setup)
+void drive_convert_choices(struct drive *drive, const struct drive_config *next)
 {
-    clients_clear(&drive->clients);
-    drive->selection = (struct selection){0};
+    const struct drive_config *former = &drive->setup;
+    const struct dialect to = {.profile = next->profile, .channel = next->channel};
+    if (former->profile) {
+        clients_convert(&drive->clients, &drive->dialect, &to);
+        selection_convert(&drive->selection, &drive->dialect, &to);
+    }
     /* A former gateway may have ended before it could withdraw its password. */
-    if (setup->has_password)
+    bool has_guarded_it = former->profile && former->has_password &&
+                          former->profile->password_address == next->profile->password_address;
+    if (next->has_password && !has_guarded_it) {
+        drive->selection.known = 0;
         drive->selection.values[SELECTOR_PASSWORD] = UINT16_MAX;
+    }
 }
 
 /* Events are looked up by name, so a renamed drive leaves a pointer under each of its two names. */
@@ -128,8 +136,7 @@ static void configure(struct drive *drive)
         failsafe_forget(drive->failsafe);
     if (former->full_scale != setup.full_scale || former->zero_scale != setup.zero_scale)
         drive->last_commands.has_reference = false;
-    if (!former->profile || !config_same_choices(former, &setup))
-        forget_choices(drive, &setup);
+    drive_convert_choices(drive, &setup);
 
     drive->setup = setup;
     drive->dialect = (struct dialect){setup.profile,    setup.control, line->protocol->form,
@@ -409,7 +416,7 @@ bool drive_give_up(struct drive *drive)
 
 struct selection *drive_selection(struct drive *drive)
 {
-    unsigned epoch = line_epoch(drive->table->line);
+    unsigned epoch = line_epoch(drive->table->line) + station_lapses(drive->station, clock_now());
     if (drive->selection_epoch != epoch)
         drive->selection.known = 0;
     drive->selection_epoch = epoch;

@@ -81,12 +81,15 @@ bool drive_give_up(struct drive *drive);
  * changes the drive's commands clears all but the bus counters.
  */
 struct word *drive_word(struct drive *drive);
-struct selection *drive_selection(struct drive *drive); /* unknown after a new connection */
-struct clients *drive_clients(struct drive *drive);
 struct found_widths *drive_found_widths(struct drive *drive);
 struct last_commands *drive_last_commands(struct drive *drive);
 struct latest *drive_latest(struct drive *drive); /* may be NULL; see latest_new() */
 struct bus_counters *drive_bus_counters(struct drive *drive);
+/* These two outlast any reload. The selection is unknown after a new connection or a lapse. */
+struct selection *drive_selection(struct drive *drive);
+struct clients *drive_clients(struct drive *drive);
+/* Renumbers the selectors in both for a setup that is about to take the place of the drive's. */
+void drive_convert_choices(struct drive *drive, const struct drive_config *next);
 /* No reload clears these. See drive/held.h. */
 struct held **drive_held(struct drive *drive);
 

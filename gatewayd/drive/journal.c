@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-#define OLD_RUNS_INTERVAL SEC(600) /* between two warnings for one drive */
+#define WARNING_INTERVAL SEC(600) /* between two of one kind for one drive */
 
 enum {
     EEPROM_CYCLES = 1000000
@@ -16,7 +16,7 @@ struct journal {
     const char *name;
     struct drive_facts facts;
     struct wear wear;
-    struct log_limit old_runs;
+    struct log_limit old_runs, barred_stops;
 };
 
 struct journal *journal_new(const char *name)
@@ -58,11 +58,19 @@ void journal_forget_values(struct journal *journal)
 void journal_note_old_run(struct journal *journal, const struct order *order)
 {
     usec_t now = clock_now();
-    if (log_limit_pass(&journal->old_runs, 1, OLD_RUNS_INTERVAL, now))
+    if (log_limit_pass(&journal->old_runs, 1, WARNING_INTERVAL, now))
         log_warning("drive %s: a run from %s was %.2f s old before the line was free for it, and "
                     "was not sent; is the client sending too many requests ahead?",
                     journal->name, client_id_text(&order->client).text,
                     in_seconds(now - order->receipt.earliest));
+}
+
+void journal_note_barred_stop(struct journal *journal, const struct order *order)
+{
+    if (log_limit_pass(&journal->barred_stops, 1, WARNING_INTERVAL, clock_now()))
+        log_warning("drive %s: a stop from %s was not sent, since its write also reaches a value "
+                    "whose selector the drive did not take; write the control word alone",
+                    journal->name, client_id_text(&order->client).text);
 }
 
 static void see(struct drive_facts *facts, struct seen_value value)

@@ -39,6 +39,8 @@ void journal_forget_values(struct journal *journal);
 
 /* A run was dropped because it had grown too old. */
 void journal_note_old_run(struct journal *journal, const struct order *order);
+/* A stop was dropped because a selector that its write depends on could not be set. */
+void journal_note_barred_stop(struct journal *journal, const struct order *order);
 
 /* One message to the drive that a client or the fail-safe has asked for, and how it ended. */
 struct journal_entry {

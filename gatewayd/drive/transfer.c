@@ -26,7 +26,7 @@ struct transfer {
 
 typedef void step_fn(struct job *job, enum failure failure, const struct message *reply);
 
-static step_fn on_request_ended;
+static step_fn on_aligned, on_request_ended;
 static void align(struct transfer *transfer);
 static void begin(struct transfer *transfer, bool hold);
 
@@ -167,6 +167,10 @@ static void send_request(struct transfer *transfer, bool hold)
 
 static void finish(struct transfer *transfer)
 {
+    bool failed_at_selector = transfer->job->done == on_aligned && transfer->job->transmissions &&
+                              task_has_failed(transfer->task);
+    if (transfer->is_stop && failed_at_selector && !transfer->was_sent)
+        journal_note_barred_stop(drive_journal(transfer->drive), task_order(transfer->task));
     bool goes_on = transfer->flags & TRANSFER_BEGINS && !task_has_failed(transfer->task);
     if (task_is_abandoned(transfer->task) && !goes_on)
         task_reply_error(transfer->task);
@@ -198,6 +202,26 @@ static void leave_cause_unread(struct transfer *transfer)
     clients_leave_cause(drive_clients(transfer->drive), &task_order(transfer->task)->client);
 }
 
+/* A broadcast may set a selector in any of the drives that hear it. */
+static void note_selectors_written(const struct transfer *transfer, bool confirmed)
+{
+    const struct job *job = transfer->job;
+    for (struct drive *each = NULL; (each = drive_next_reached(transfer->drive, each));) {
+        const struct dialect *dialect =
+            each == transfer->drive ? transfer->dialect : drive_dialect(each);
+        struct selection written = selection_written(dialect, &job->step.request);
+        uint64_t touched = written.known;
+        if (!touched)
+            continue;
+        /* An unconfirmed write may have left a password or a choice that must be withdrawn. */
+        if (!confirmed)
+            written.known = job->transmissions ? selection_nonzero(&written, touched) : 0;
+        struct selection *selection = drive_selection(each);
+        selection_merge(selection, &written);
+        selection->known &= confirmed ? UINT64_MAX : ~touched;
+    }
+}
+
 /* Sets the task's error, and what the drive's selectors and cause are now. */
 static enum reach note_step(struct transfer *transfer, enum failure failure,
                             const struct message *reply)
@@ -213,16 +237,7 @@ static enum reach note_step(struct transfer *transfer, enum failure failure,
     if (reply && error.has_cause)
         clients_note_cause_given(drive_clients(drive));
 
-    struct selection written = selection_written(transfer->dialect, &transfer->job->step.request);
-    for (struct drive *each = NULL; written.known && (each = drive_next_reached(drive, each));) {
-        /* An unconfirmed write may have left a password or a choice that must be withdrawn. */
-        if (each == drive && transfer->job->transmissions &&
-            selection_nonzero(&written, written.known))
-            selection_merge(drive_selection(drive), &written);
-        drive_selection(each)->known &= ~written.known;
-    }
-    if (reply && error.failure == FAILURE_NONE)
-        selection_merge(drive_selection(drive), &written);
+    note_selectors_written(transfer, reply && error.failure == FAILURE_NONE);
     if (failure != FAILURE_NONE && (transfer->job->transmissions || transfer->was_sent)) {
         leave_cause_unread(transfer);
         drive_selection(drive)->known = 0; /* the drive may have been switched off and on */
@@ -364,8 +379,7 @@ static bool fetch_cause(struct transfer *transfer, const struct message *reply)
 static void remember_selection(struct transfer *transfer)
 {
     const struct client_id *client = &task_order(transfer->task)->client;
-    if (!selection_written(transfer->dialect, &transfer->request).known ||
-        transfer->flags & TRANSFER_OWN)
+    if (transfer->flags & TRANSFER_OWN)
         return;
     for (struct drive *each = NULL; (each = drive_next_reached(transfer->drive, each));) {
         struct selection written = selection_written(drive_dialect(each), &transfer->request);
@@ -501,6 +515,17 @@ static void begin(struct transfer *transfer, bool hold)
         send_request(transfer, hold);
 }
 
+/* Why the request cannot be made to reach what its client means, or no error. */
+static struct error obstacle_to(const struct transfer *transfer)
+{
+    if (transfer->job->station->broadcast && alignment_is_for_ram(&transfer->alignment))
+        return error_with_cause(CAUSE_DATASET);
+    for (struct drive *each = NULL; (each = drive_next_reached(transfer->drive, each));)
+        if (selection_is_masked(drive_dialect(each), &transfer->request))
+            return (struct error){FAILURE_UNTRANSLATABLE, EXCEPTION_FUNCTION, CAUSE_OTHER, false};
+    return (struct error){0};
+}
+
 void transfer_start(struct task *task, struct message request, unsigned flags, transfer_fn *done,
                     void *context)
 {
@@ -517,10 +542,9 @@ void transfer_start(struct task *task, struct message request, unsigned flags, t
     enum failure refusal = write_check_announce(task, &write);
     transfer->is_stop = transfer->job->stops && write_check_is_stop(task, &write);
 
-    bool lacks_index =
-        transfer->job->station->broadcast && alignment_is_for_ram(&transfer->alignment);
-    if (refusal != FAILURE_NONE || lacks_index) {
-        task_set_error(task, refusal ? error_of(refusal) : error_with_cause(CAUSE_DATASET));
+    struct error error = refusal ? error_of(refusal) : obstacle_to(transfer);
+    if (error.failure != FAILURE_NONE) {
+        task_set_error(task, error);
         done(context, &transfer->result);
     } else {
         begin(transfer, flags & TRANSFER_HOLD);

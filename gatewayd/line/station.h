@@ -44,6 +44,7 @@ struct station {
     unsigned unanswered;  /* wholly unanswered requests in a row */
     enum symptom symptom; /* of the latest transmission; SYMPTOM_NONE if that was answered */
     usec_t replied_at;    /* when the latest timely reply ended, or LONG_AGO */
+    unsigned lapses;      /* that a reply has ended; see station_lapses() */
     usec_t late_at;       /* when a late reply was last seen, or LONG_AGO */
     usec_t late_delay;    /* from the end of its request to that reply */
     struct cure cure;     /* for the latest transmission that got no reply */
@@ -79,3 +80,17 @@ struct station {
     usec_t changed_at; /* see health_outdate() */
     struct station *next;
 };
+
+/* A drive that has not been heard for this long may have been switched off and on unnoticed. */
+#define LAPSE SEC(1)
+
+static inline bool station_is_in_lapse(const struct station *station, usec_t now)
+{
+    return now > station->replied_at + LAPSE;
+}
+
+/* How many lapses have begun. */
+static inline unsigned station_lapses(const struct station *station, usec_t now)
+{
+    return station->lapses + station_is_in_lapse(station, now);
+}

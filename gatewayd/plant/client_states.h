@@ -5,7 +5,7 @@
 
 struct client_states;
 
-/* Takes them from the drives that `config` has too, with the same selectors. May return NULL. */
+/* Takes them from the drives whose line `config` has too. May return NULL. */
 struct client_states *client_states_collect(const struct lines *ending,
                                             const struct config *config);
 /* Gives them to the drives at the same addresses, and frees the list. */

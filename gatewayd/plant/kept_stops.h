@@ -1,4 +1,4 @@
-/* Carries clients' stops over to a line that a reload has given another port. */
+/* Carries clients' stops over to a line that a reload has opened anew. */
 #pragma once
 
 #include "plant/lines.h"

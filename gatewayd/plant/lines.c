@@ -1,6 +1,9 @@
 #include "plant/lines.h"
 
 #include "drive/task.h"
+#include "failsafe/state_file.h"
+
+#include <string.h>
 
 static size_t count_of(const struct lines *lines)
 {
@@ -52,11 +55,31 @@ const struct line_config *lines_successor(const struct line *line, const struct 
     return NULL;
 }
 
-const struct line_config *lines_namesake(const struct line_config *line,
-                                         const struct config *config)
+static bool has_port(const struct line_config *line, const char *port)
 {
-    const struct line_config *namesake = config_line(config, line->name);
-    return namesake && namesake->protocol->form == line->protocol->form ? namesake : NULL;
+    char own[STATE_PORT_SIZE];
+    state_port_of(line, own);
+    return strcmp(own, port) == 0;
+}
+
+const struct line_config *lines_find(const struct config *config, const char *name,
+                                     const char *port)
+{
+    const struct line_config *namesake = config_line(config, name);
+    if (namesake && has_port(namesake, port))
+        return namesake;
+    for (size_t i = 0; i < config->line_count; i++)
+        if (has_port(&config->lines[i], port))
+            return &config->lines[i];
+    return namesake;
+}
+
+const struct line_config *lines_heir(const struct line_config *line, const struct config *config)
+{
+    char port[STATE_PORT_SIZE];
+    state_port_of(line, port);
+    const struct line_config *heir = lines_find(config, line->name, port);
+    return heir && heir->protocol->form == line->protocol->form ? heir : NULL;
 }
 
 void lines_change(struct lines *lines, const struct config *config, struct lines *ending)

@@ -2,26 +2,6 @@
 
 #include <string.h>
 
-static bool has_port(const struct line_config *line, const char *port)
-{
-    char own[STATE_PORT_SIZE];
-    state_port_of(line, own);
-    return strcmp(own, port) == 0;
-}
-
-/* The same port under a new name is the same line, and so is the same name on a new port. */
-static const struct line_config *line_for(const struct config *config, const char *name,
-                                          const char *port)
-{
-    const struct line_config *namesake = config_line(config, name);
-    if (namesake && has_port(namesake, port))
-        return namesake;
-    for (size_t i = 0; i < config->line_count; i++)
-        if (has_port(&config->lines[i], port))
-            return &config->lines[i];
-    return namesake;
-}
-
 static bool has_address(const struct line_config *line, uint8_t unit)
 {
     return line && protocol_has_unit(line->protocol, unit);
@@ -39,7 +19,7 @@ static void keep_record(const struct state_record *record, bool trips, struct fa
 static void restore(const struct lines *lines, const struct state_record *record, bool trips,
                     struct failsafe_set *keeper)
 {
-    const struct line_config *line = line_for(lines->config, record->line, record->port);
+    const struct line_config *line = lines_find(lines->config, record->line, record->port);
     struct drive *drive = has_address(line, record->unit)
                               ? lines_drive(lines, line, record->unit, record->node)
                               : NULL;
@@ -87,7 +67,7 @@ static bool stays_owed(const struct drive *drive, const struct config *config)
     char port[STATE_PORT_SIZE];
     state_port_of(setup->line, port);
     const struct line_config *line = lines_successor(drive_line(drive), config);
-    line = line ? line : line_for(config, setup->line->name, port);
+    line = line ? line : lines_find(config, setup->line->name, port);
     if (!has_address(line, setup->unit))
         return false;
     struct drive_config next = config_drive_at(config, line, setup->unit, setup->node);

@@ -137,6 +137,7 @@ const struct key SELECTOR_KEYS[] = {
     {"selects", &KEY_RANGES, AT(selects), .required = true, WORD_SIZED},
     {"zero_by_default", &KEY_FLAG, AT(zero_by_default)},
     {"map", &KEY_FLAG, AT(map)},
+    {"stored", &KEY_FLAG, AT(stored)},
     {0},
 };
 #undef AT

@@ -62,15 +62,6 @@ bool profile_same_addressing(const struct profile *one, const struct profile *ot
     return one->addressing == other->addressing;
 }
 
-bool profile_same_selectors(const struct profile *one, const struct profile *other)
-{
-    bool same = one->selector_group_count == other->selector_group_count &&
-                one->password_address == other->password_address;
-    for (size_t i = 0; same && i < one->selector_group_count; i++)
-        same = span_equal(one->selector_groups[i].span, other->selector_groups[i].span);
-    return same;
-}
-
 bool profile_counts_in_percent(const struct profile *profile)
 {
     return profile->signals[SIGNAL_REFERENCE].full || profile->signals[SIGNAL_FREQUENCY].full;

@@ -49,6 +49,7 @@ struct selector_group {
     struct ranges selects;
     bool zero_by_default; /* for a client that has chosen nothing */
     bool map;             /* each register chooses for its own equal share of each range */
+    bool stored;          /* writes wear the drive's memory, so it is read before it is put back */
 };
 
 enum signal_id {
@@ -248,8 +249,6 @@ bool profile_counts_in_percent(const struct profile *profile);
 bool profile_has_sets(const struct profile *profile);
 /* Whether both turn parameter numbers into addresses by the same method. */
 bool profile_same_addressing(const struct profile *one, const struct profile *other);
-/* Whether what a client has selected means the same in both. */
-bool profile_same_selectors(const struct profile *one, const struct profile *other);
 /*
  * The parameter's first register, or NO_ADDRESS if it has none in that width or is behind a
  * channel.

@@ -22,6 +22,11 @@ bool selection_contradicts(const struct selection *one, const struct selection *
     return false;
 }
 
+static uint64_t bits_of(const struct selector_group *group, unsigned first)
+{
+    return ((UINT64_C(1) << group->span.count) - 1) << first;
+}
+
 uint64_t selection_zero_by_default(const struct profile *profile)
 {
     uint64_t selectors =
@@ -29,7 +34,19 @@ uint64_t selection_zero_by_default(const struct profile *profile)
     unsigned first = SELECTOR_GROUPS;
     for (size_t i = 0; i < profile->selector_group_count; i++) {
         const struct selector_group *group = &profile->selector_groups[i];
-        selectors |= group->zero_by_default ? ((UINT64_C(1) << group->span.count) - 1) << first : 0;
+        selectors |= group->zero_by_default ? bits_of(group, first) : 0;
+        first += group->span.count;
+    }
+    return selectors;
+}
+
+uint64_t selection_stored(const struct profile *profile)
+{
+    uint64_t selectors = 0;
+    unsigned first = SELECTOR_GROUPS;
+    for (size_t i = 0; i < profile->selector_group_count; i++) {
+        const struct selector_group *group = &profile->selector_groups[i];
+        selectors |= group->stored ? bits_of(group, first) : 0;
         first += group->span.count;
     }
     return selectors;
@@ -173,6 +190,15 @@ uint64_t selection_needed(const struct dialect *dialect, const struct message *m
     return use_of(dialect, message).needed;
 }
 
+bool selection_is_masked(const struct dialect *dialect, const struct message *message)
+{
+    if (message->form != FORM_PDU || message->pdu.bytes[0] != FUNCTION_MASK_WRITE)
+        return false;
+    struct span written = pdu_examine(&message->pdu, false).written;
+    struct message whole = pdu_message(pdu_write_register(written.address, 0));
+    return written.count && selection_written(dialect, &whole).known;
+}
+
 static uint16_t index_number(const struct dialect *dialect, unsigned selector)
 {
     const struct index_group *group = &dialect->profile->index_groups[selector / 2];
@@ -192,22 +218,30 @@ static struct span registers_around(const struct profile *profile, unsigned sele
     return span;
 }
 
-/* Some drives take a value of two registers only as a whole. */
+/*
+ * Widens `*selector` to the adjoining registers that `wanted` has too, and returns them all. Some
+ * drives take a value of two registers only as a whole.
+ */
+static struct span run_around(const struct profile *profile, const struct selection *wanted,
+                              unsigned *selector)
+{
+    unsigned first = 0;
+    struct span span = registers_around(profile, *selector, &first);
+    unsigned end = *selector + 1;
+    while (*selector > first && selection_has(wanted, *selector - 1))
+        --*selector;
+    while (end < first + span.count && selection_has(wanted, end))
+        end++;
+    return (struct span){(uint16_t)(span.address + *selector - first), (uint16_t)(end - *selector)};
+}
+
 static struct message write_registers(const struct profile *profile, const struct selection *wanted,
                                       unsigned selector)
 {
-    unsigned first = 0;
-    struct span span = registers_around(profile, selector, &first);
-    unsigned end = selector + 1;
-    while (selector > first && selection_has(wanted, selector - 1))
-        selector--;
-    while (end < first + span.count && selection_has(wanted, end))
-        end++;
-    uint16_t address = (uint16_t)(span.address + selector - first);
+    struct span run = run_around(profile, wanted, &selector);
     const uint16_t *values = &wanted->values[selector];
-    return pdu_message(end - selector == 1
-                           ? pdu_write_register(address, *values)
-                           : pdu_write_registers(address, (uint16_t)(end - selector), values));
+    return pdu_message(run.count == 1 ? pdu_write_register(run.address, *values)
+                                      : pdu_write_registers(run.address, run.count, values));
 }
 
 struct message selection_write(const struct dialect *dialect, const struct selection *wanted,
@@ -229,4 +263,78 @@ struct message selection_read_index(const struct dialect *dialect, unsigned sele
 {
     return dialect_from_access(dialect, &(struct access){.number = index_number(dialect, selector)},
                                2);
+}
+
+struct message selection_read_stored(const struct profile *profile, const struct selection *wanted,
+                                     unsigned selector)
+{
+    return pdu_message(
+        location_read((struct location){TABLE_HOLDING, run_around(profile, wanted, &selector)}));
+}
+
+/* Where a selector is in the drive, whatever its number in the profile; or NO_ADDRESS. */
+static int32_t place_of(const struct dialect *dialect, unsigned selector)
+{
+    enum {
+        INDEXES = 0x10000,
+        CHANNELS = 0x20000
+    };
+    const struct profile *profile = dialect->profile;
+    if (selector < SELECTOR_CHANNEL)
+        return selector / 2 < profile->index_group_count ? INDEXES + index_number(dialect, selector)
+                                                         : NO_ADDRESS;
+    if (selector < SELECTOR_PASSWORD)
+        return dialect->channel == NO_ADDRESS
+                   ? NO_ADDRESS
+                   : CHANNELS + dialect->channel + (int32_t)(selector - SELECTOR_CHANNEL);
+    if (selector < SELECTOR_GROUPS)
+        return profile->password_address == NO_ADDRESS
+                   ? NO_ADDRESS
+                   : profile->password_address + (int32_t)(selector - SELECTOR_PASSWORD);
+    unsigned offset = selector - SELECTOR_GROUPS;
+    for (size_t i = 0; i < profile->selector_group_count; i++) {
+        struct span span = profile->selector_groups[i].span;
+        if (offset < span.count)
+            return span.address + (int32_t)offset;
+        offset -= span.count;
+    }
+    return NO_ADDRESS;
+}
+
+/* SELECTORS if there is none. */
+static unsigned selector_at(const struct dialect *dialect, int32_t place)
+{
+    unsigned selector = place == NO_ADDRESS ? SELECTORS : 0;
+    while (selector < SELECTORS && place_of(dialect, selector) != place)
+        selector++;
+    return selector;
+}
+
+struct selection selection_read(const struct dialect *dialect, const struct message *request,
+                                const struct message *reply)
+{
+    struct selection found = {0};
+    struct span read = pdu_examine(&request->pdu, false).read;
+    for (size_t i = 0; i < read.count && 2 * i + 4 <= reply->pdu.length; i++) {
+        unsigned selector = selector_at(dialect, read.address + (int32_t)i);
+        if (selector < SELECTORS)
+            selection_set(&found, selector, get_be16(reply->pdu.bytes + 2 + 2 * i));
+    }
+    return found;
+}
+
+void selection_convert(struct selection *selection, const struct dialect *from,
+                       const struct dialect *to)
+{
+    const struct selection former = *selection;
+    *selection = (struct selection){0};
+    for (unsigned old = 0; old < SELECTORS; old++) {
+        bool is_known = selection_has(&former, old);
+        unsigned selector =
+            is_known || former.values[old] ? selector_at(to, place_of(from, old)) : SELECTORS;
+        if (selector == SELECTORS)
+            continue;
+        selection->values[selector] = former.values[old];
+        selection->known |= (uint64_t)is_known << selector;
+    }
 }

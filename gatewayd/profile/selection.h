@@ -30,11 +30,18 @@ void selection_set(struct selection *selection, unsigned selector, uint16_t valu
 void selection_merge(struct selection *into, const struct selection *from);
 /* Whether both know a selector, and have different values for it. */
 bool selection_contradicts(const struct selection *one, const struct selection *other);
+/* Keeps the selectors that `to` has in the same place, under the numbers that they have there. */
+void selection_convert(struct selection *selection, const struct dialect *from,
+                       const struct dialect *to);
 
+/* Whether the message changes some bits of a selector, whose other bits may be another client's. */
+bool selection_is_masked(const struct dialect *dialect, const struct message *message);
 /* The selectors that a message sets. */
 struct selection selection_written(const struct dialect *dialect, const struct message *message);
 /* The selectors that are 0 for a client that has not set them: the password, and others. */
 uint64_t selection_zero_by_default(const struct profile *profile);
+/* The selectors that the drive keeps in non-volatile memory. */
+uint64_t selection_stored(const struct profile *profile);
 /* Those whose last value, known or not, is not 0. */
 uint64_t selection_nonzero(const struct selection *selection, uint64_t among);
 /* A bit for each selector that a message depends on and does not set. */
@@ -47,6 +54,11 @@ uint64_t selection_needed(const struct dialect *dialect, const struct message *m
 struct message selection_write(const struct dialect *dialect, const struct selection *wanted,
                                unsigned selector);
 struct message selection_read_index(const struct dialect *dialect, unsigned selector);
+struct message selection_read_stored(const struct profile *profile, const struct selection *wanted,
+                                     unsigned selector);
+/* What the reply to that last read tells. It must be no refusal. */
+struct selection selection_read(const struct dialect *dialect, const struct message *request,
+                                const struct message *reply);
 
 /* The selector that is the write index of `group`. */
 unsigned selection_write_index(const struct profile *profile, const struct index_group *group);

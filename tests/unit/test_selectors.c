@@ -1,25 +1,11 @@
 /* Indexes, channels and datasets: each request reaches the value that its client meant. */
-#include "hall.h"
 #include "meddle.h"
-#include "plants.h"
+#include "selectors.h"
 
 #define HIGH_LISTENER                                                                              \
     "[listen high]\nprotocol = vabus-tcp\nbind = 127.0.0.1:5\npriority = high\n"                   \
     "[route high]\nlisten = high\nsys = 1-4\nline = bus\n"
 #define SELECT_2500 pdu_of("10 0063 0003 06 0065 09C4 0000") /* in the iC7's channel */
-
-enum {
-    WRITE_INDEX = 0x5000 + 1341, /* in RAM */
-    READ_INDEX = 0x5000 + 1342,
-    BEHIND_INDEX = 1344,
-};
-
-static void assert_index(struct rig *rig, struct asker *asker, uint8_t unit, unsigned index)
-{
-    struct message reply = rig_ask(rig, asker, unit, read_of(READ_INDEX, 1));
-    assert_false(message_is_error(&reply));
-    assert_int_equal(get_be16(reply.pdu.bytes + 2), index);
-}
 
 TEST(an_index_is_set_again_after_the_drive_has_left_any_request_unanswered)
 {
@@ -100,26 +86,94 @@ TEST(a_selector_that_needs_a_retry_has_those_before_it_set_again)
 {
     struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
     struct asker tool = {"native", 1}, panel = {"native", 2};
-    const struct message first = write_of(10500, 102), third = write_of(10502, 101);
-    const struct message others = pdu_of("10 2904 0003 06 0065 0065 0066");
-    rig_ask(rig, &tool, VACON, first);
-    rig_ask(rig, &tool, VACON, third);
-    rig_ask(rig, &panel, VACON, others);
+    const struct message first = pdu_of("10 E008 0001 02 0005"),
+                         third = pdu_of("10 E00A 0001 02 006F");
+    const struct message others = pdu_of("10 E008 0003 06 006F 006F 0005");
+    rig_ask(rig, &tool, VONSCH, pdu_of("10 000A 0002 04 4100 0000"));
+    rig_ask(rig, &tool, VONSCH, first);
+    rig_ask(rig, &tool, VONSCH, third);
+    rig_ask(rig, &panel, VONSCH, others);
     rig->frame_count = 0;
-    rig_submit(rig, &tool, VACON, read_of(10600, 3));
-    cut_power_at(rig, VACON, third);
+    rig_submit(rig, &tool, VONSCH, read_of(0xE108, 6));
+    cut_power_at(rig, VONSCH, third);
     rig_await(rig, &tool);
     assert_int_equal(times_sent(rig, first), 2);
-    assert_int_equal(get_be16(tool.answer.reply.pdu.bytes + 2), 5000);
+    assert_int_equal(get_be16(tool.answer.reply.pdu.bytes + 2), 0x4100);
 
     /* They share the line's one retry, or this could go on for ever. */
-    rig_ask(rig, &panel, VACON, others);
-    rig_submit(rig, &tool, VACON, read_of(10600, 3));
+    rig_ask(rig, &panel, VONSCH, others);
+    rig_submit(rig, &tool, VONSCH, read_of(0xE108, 6));
     rig->frame_count = 0;
-    cut_power_at(rig, VACON, third);
-    cut_power_at(rig, VACON, first);
+    cut_power_at(rig, VONSCH, third);
+    cut_power_at(rig, VONSCH, first);
     rig_await(rig, &tool);
     assert_pdu(tool.answer.reply, "83 0B");
+    rig_free(rig);
+}
+
+TEST(an_index_is_set_again_after_a_power_cut_in_which_nobody_asked_the_drive)
+{
+    for (int is_asked_first = 0; is_asked_first <= 1; is_asked_first++) {
+        struct rig *rig = hall_new((struct hall){1});
+        struct asker tool = {"plc", 1}, panel = {"plc", 2};
+        rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+        rig_run(rig, MSEC(1100));
+        model_power_up(rig_model(rig, 1));
+        if (is_asked_first)
+            rig_ask(rig, &panel, 1, STATUS);
+        assert_index(rig, &tool, 1, 3);
+        rig_free(rig);
+    }
+}
+
+TEST(an_index_is_not_set_again_while_the_drive_is_heard_every_second)
+{
+    struct rig *rig = hall_new((struct hall){1});
+    struct asker tool = {"plc", 1}, panel = {"plc", 2};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    for (int cycles = 0; cycles < 5; cycles++, rig_run(rig, MSEC(900)))
+        rig_ask(rig, &panel, 1, STATUS);
+    assert_index(rig, &tool, 1, 3);
+    assert_int_equal(times_sent(rig, write_of(READ_INDEX, 3)), 1);
+    rig_free(rig);
+}
+
+TEST(a_map_in_flash_is_written_again_only_if_the_drive_has_another)
+{
+    struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
+    struct asker plc = {"native"};
+    const struct message map = pdu_of("10 2904 0002 04 0066 0065");
+    rig_ask(rig, &plc, VACON, map);
+    for (int reads = 0; reads < 3; reads++) {
+        rig_run(rig, SEC(2));
+        assert_pdu(rig_ask(rig, &plc, VACON, read_of(10600, 2)), "03 04 1388 0000");
+    }
+    assert_int_equal(times_sent(rig, map), 1);
+
+    struct model *spare = rig_model(rig, VACON);
+    rig_run(rig, SEC(2));
+    spare->family->store(spare, FUNCTION_WRITE_REGISTER, (struct span){10501, 1},
+                         (uint16_t[]){102});
+    assert_pdu(rig_ask(rig, &plc, VACON, read_of(10600, 2)), "03 04 1388 0000");
+    assert_int_equal(times_sent(rig, map), 2);
+
+    rig_run(rig, SEC(2));
+    spoil(rig, read_of(10500, 2), EXCEPTION_BUSY);
+    assert_pdu(rig_ask(rig, &plc, VACON, read_of(10600, 2)), "83 06");
+    rig_free(rig);
+}
+
+TEST(a_selector_takes_no_mask_write)
+{
+    struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
+    struct asker tool = {"native"};
+    assert_pdu(rig_ask(rig, &tool, VACON, pdu_of("16 2904 FF00 0010")), "96 01");
+    assert_pdu(rig_ask(rig, &tool, IC7, pdu_of("16 0064 FF00 0010")), "96 01");
+    assert_pdu(rig_ask(rig, &tool, AGILE, pdu_of("16 553D FF00 0010")), "96 01");
+    assert_pdu(rig_ask(rig, &tool, 0, pdu_of("16 2904 FF00 0010")), "96 01");
+    assert_int_equal(rig->frame_count, 0);
+    rig_ask(rig, &tool, VACON, pdu_of("16 0065 FF00 0010"));
+    assert_int_equal(rig->frame_count, 1);
     rig_free(rig);
 }
 
@@ -222,27 +276,27 @@ TEST(a_stop_behind_a_selector_is_kept_while_the_line_is_down)
     rig_free(rig);
 }
 
-TEST(a_reload_that_opens_the_port_anew_keeps_each_clients_choice)
+TEST(a_kept_stop_whose_selector_is_refused_is_logged)
 {
-    struct rig *rig = hall_new((struct hall){1});
-    struct asker tool = {"plc", 1}, panel = {"plc", 2};
-    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
-    rig_ask(rig, &panel, 1, write_of(READ_INDEX, 8));
-    assert_true(rig_reload(rig, hall_text((struct hall){1, .line = "format = 8N2\n"})));
-    assert_index(rig, &tool, 1, 3);
-    assert_index(rig, &panel, 1, 8);
+    struct asker plc = {"native", 1};
+    struct rig *rig = running_with_another_choice(PLANT(""), &plc);
+    rig_set_plugged(rig, false);
+    rig_ask(rig, &plc, VONSCH, VALUE_AND_STOP);
+    rig_run(rig, SEC(1));
+    assert_null(strstr(rig->log, "was not sent"));
+    spoil(rig, CHOOSE_5, EXCEPTION_BUSY);
+    rig_set_plugged(rig, true);
+    rig_run(rig, SEC(1));
+    assert_contains(rig->log, "drive vonsch: a stop from 10.0.0.1 was not sent");
     rig_free(rig);
 }
 
-#define PROTECTED_WRITE pdu_of("10 000A 0002 04 4100 0000")
-
-TEST(a_clients_password_stays_its_own_over_such_a_reload)
+TEST(a_password_that_is_broadcast_holds_for_its_client_alone)
 {
-    struct rig *rig = rig_new(PROTECTED_VONSCH("", ""), RIG_FOUR_MODELS);
+    struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
     struct asker tool = {"native", 1}, panel = {"native", 2};
     rig->bus.options.password = "AB12";
-    rig_ask(rig, &tool, VONSCH, pdu_of("10 E000 0002 04 3231 4241"));
-    assert_true(rig_reload(rig, PROTECTED_VONSCH("format = 8N2\n", "")));
+    rig_ask(rig, &tool, 0, UNLOCK);
     assert_pdu(rig_ask(rig, &panel, VONSCH, PROTECTED_WRITE), "90 04");
     assert_pdu(rig_ask(rig, &tool, VONSCH, PROTECTED_WRITE), "10 000A 0002");
     rig_free(rig);
@@ -277,6 +331,26 @@ TEST(a_device_that_closes_after_each_reply_gets_its_selector_once_for_each_reque
     }
     assert_true(!tool.waiting && tool.answer.failure == FAILURE_NONE);
     assert_int_equal(times_sent(rig, write_of(READ_INDEX, 3)), 1);
+    rig_free(rig);
+}
+
+TEST(such_a_device_gets_its_selector_again_if_it_stays_away_before_the_request)
+{
+    struct rig *rig = hall_new((struct hall){1, HALL_ETHERNET("modbus-tcp")});
+    struct asker tool = {"plc"};
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    rig_hang_up(rig);
+    rig_run(rig, MSEC(100));
+    rig->frame_count = 0;
+    rig_submit(rig, &tool, 1, read_of(READ_INDEX, 1));
+    await_frame(rig, write_of(READ_INDEX, 3));
+    while (station_at(rig, 1)->replied_at < tool.asked_at)
+        rig_run(rig, 100);
+    assert_true(line_hangs_up(drive_line(rig_drive(rig, 1))));
+    rig_freeze(rig, MSEC(1500));
+    model_power_up(rig_model(rig, 1));
+    rig_await(rig, &tool);
+    assert_pdu(tool.answer.reply, "03 02 0003");
     rig_free(rig);
 }
 
@@ -369,18 +443,23 @@ int main(void)
         cmocka_unit_test(an_index_is_set_again_before_each_retry_and_the_drive_stays_online),
         cmocka_unit_test(an_index_is_set_again_after_another_clients_request_has_needed_a_retry),
         cmocka_unit_test(a_selector_that_needs_a_retry_has_those_before_it_set_again),
+        cmocka_unit_test(an_index_is_set_again_after_a_power_cut_in_which_nobody_asked_the_drive),
+        cmocka_unit_test(an_index_is_not_set_again_while_the_drive_is_heard_every_second),
+        cmocka_unit_test(a_map_in_flash_is_written_again_only_if_the_drive_has_another),
+        cmocka_unit_test(a_selector_takes_no_mask_write),
         cmocka_unit_test(
             a_request_behind_an_index_has_the_lines_retries_and_counts_as_unanswered_once),
         cmocka_unit_test(a_sent_write_counts_as_unanswered_if_its_index_cannot_be_set_again),
         cmocka_unit_test(a_selector_is_set_again_after_a_stop_has_overtaken_and_changed_it),
         cmocka_unit_test(a_stop_whose_selector_goes_unanswered_trips_the_drive),
         cmocka_unit_test(a_stop_behind_a_selector_is_kept_while_the_line_is_down),
-        cmocka_unit_test(a_reload_that_opens_the_port_anew_keeps_each_clients_choice),
-        cmocka_unit_test(a_clients_password_stays_its_own_over_such_a_reload),
+        cmocka_unit_test(a_kept_stop_whose_selector_is_refused_is_logged),
+        cmocka_unit_test(a_password_that_is_broadcast_holds_for_its_client_alone),
         cmocka_unit_test(
             a_password_that_a_former_gateway_has_left_is_withdrawn_before_a_clients_write),
         cmocka_unit_test(
             a_device_that_closes_after_each_reply_gets_its_selector_once_for_each_request),
+        cmocka_unit_test(such_a_device_gets_its_selector_again_if_it_stays_away_before_the_request),
         cmocka_unit_test(an_index_that_the_drive_has_refused_does_not_replace_the_clients_last),
         cmocka_unit_test(an_index_is_set_again_after_another_clients_broadcast_has_changed_it),
         cmocka_unit_test(a_request_is_not_sent_if_its_index_cannot_be_put_back),
