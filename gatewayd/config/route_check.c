@@ -81,7 +81,8 @@ static bool warn_about_commands(struct loader *loader, const struct ini_section 
 /* What at least one of a route's drives can do. */
 struct abilities {
     bool commands, sets, ram;
-    bool is_fed; /* it has commands, and the gateway's own reads feed its timeout */
+    bool other_numbers; /* it has a section, and other addresses than its line's broadcasts */
+    bool is_fed;        /* it has commands, and the gateway's own reads feed its timeout */
 };
 
 static void add_abilities(struct abilities *abilities, const struct drive_config *drive)
@@ -90,6 +91,8 @@ static void add_abilities(struct abilities *abilities, const struct drive_config
     abilities->is_fed |= drive->control && (drive->poll || drive->line->prefetched[drive->unit]);
     abilities->sets |= profile_has_sets(drive->profile);
     abilities->ram |= drive->profile->ram_datasets;
+    abilities->other_numbers |= drive->name && drive->line->broadcast &&
+                                !profile_same_addressing(drive->profile, drive->line->broadcast);
 }
 
 static void warn_about(struct loader *loader, const struct ini_section *section,
@@ -120,6 +123,12 @@ static void warn_about(struct loader *loader, const struct ini_section *section,
         keys_warn(
             mistakes, section, "writes",
             "writes = ram has no effect: no drive of this route has a profile with a RAM bank");
+    if (route->broadcasts && abilities.other_numbers &&
+        (route->rules.dataset_offset || (route->rules.writes_to_ram && abilities.ram)))
+        keys_warn(mistakes, section, route->rules.dataset_offset ? "dataset_offset" : "writes",
+                  "this also shifts the broadcasts that are meant for other brands on line %s, "
+                  "except their stops; give unit 0 a route of its own",
+                  route->line->name);
     if (route->broadcasts && route->by_node)
         keys_warn(mistakes, section, "sys",
                   "SYS 0 is a broadcast to every drive on line %s; to_unit makes it one drive",

@@ -1,6 +1,7 @@
 #include "drive/clients.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static struct client_state *move_to_front(struct clients *clients, struct client_state **link)
 {
@@ -62,6 +63,22 @@ void clients_clear(struct clients *clients)
         free(state);
     }
     clients->count = 0;
+}
+
+void clients_adopt(struct clients *clients, const struct clients *others)
+{
+    for (const struct client_state *other = others->first; other; other = other->next) {
+        struct client_state *state = clients_get(clients, &other->id);
+        if (!state)
+            continue;
+        selection_merge(&state->selection, &other->selection);
+        state->cause = other->cause;
+        if (other->block[0])
+            memcpy(state->block, other->block, sizeof(state->block));
+    }
+    if (others->cause_unread)
+        clients_leave_cause(clients, &others->cause_owner);
+    clients->cause_given |= others->cause_given;
 }
 
 void clients_convert(struct clients *clients, const struct dialect *from, const struct dialect *to)

@@ -34,6 +34,8 @@ struct client_state *clients_find(struct clients *clients, const struct client_i
 struct client_state *clients_get(struct clients *clients, const struct client_id *id);
 bool clients_are_none(const struct clients *clients);
 void clients_clear(struct clients *clients);
+/* Adds what the same drive has kept for its clients on another line. */
+void clients_adopt(struct clients *clients, const struct clients *others);
 /* Applies selection_convert() to each client's choices. */
 void clients_convert(struct clients *clients, const struct dialect *from, const struct dialect *to);
 

@@ -240,6 +240,9 @@ enum failure write_check_sending(struct task *task, const struct write *write,
         refusal = write_check_allows(task, write);
     if (refusal != FAILURE_NONE)
         return refusal;
+    /* A reload may have given a kept stop's drive a profile in which that write is a run. */
+    if (job->stops && job->never_expires && means_for_any(task, write, MEANS_RUN))
+        return FAILURE_BUSY;
     /* What only repeats a run, or turns it round, must not undo a stop that has overtaken it. */
     bool repeats_run = is_incidental(write) && means_for_any(task, write, MEANS_RUN);
     if ((repeats_run || task_order(task)->is_refresh) && task_was_passed(task))

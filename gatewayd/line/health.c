@@ -215,7 +215,7 @@ void health_replied(struct health *health, struct station *station, size_t lengt
     note_delay(health, station, length, now);
     station->timed_out = false;
     station->symptom = SYMPTOM_NONE;
-    station->lapses = station_lapses(station, now);
+    station->lapses = station_lapses(station, station->sent_at); /* a slow reply is none */
     station->replied_at = now;
 }
 

@@ -16,7 +16,7 @@ struct kept_stops {
 static const struct line_config *line_for(const struct drive *drive, const struct config *config)
 {
     const struct drive_config *setup = drive_config(drive);
-    const struct line_config *line = lines_heir(setup->line, config);
+    const struct line_config *line = lines_heir(setup, config);
     if (!line)
         return NULL;
     if (drive_station(drive)->broadcast)

@@ -62,24 +62,37 @@ static bool has_port(const struct line_config *line, const char *port)
     return strcmp(own, port) == 0;
 }
 
-const struct line_config *lines_find(const struct config *config, const char *name,
-                                     const char *port)
+static bool leads_to(const struct config *config, const struct line_config *line, uint8_t unit,
+                     uint8_t node)
 {
-    const struct line_config *namesake = config_line(config, name);
-    if (namesake && has_port(namesake, port))
-        return namesake;
-    for (size_t i = 0; i < config->line_count; i++)
-        if (has_port(&config->lines[i], port))
-            return &config->lines[i];
-    return namesake;
+    return line->routed[line_unit(line, unit)] || config_drive_at(config, line, unit, node).name;
 }
 
-const struct line_config *lines_heir(const struct line_config *line, const struct config *config)
+const struct line_config *lines_find(const struct config *config, const char *name,
+                                     const char *port, uint8_t unit, uint8_t node)
+{
+    const struct line_config *namesake = config_line(config, name);
+    const struct line_config *found = namesake && has_port(namesake, port) ? namesake : NULL;
+    if (found && leads_to(config, found, unit, node))
+        return found;
+    for (size_t i = 0; i < config->line_count; i++) {
+        const struct line_config *line = &config->lines[i];
+        if (!has_port(line, port))
+            continue;
+        if (leads_to(config, line, unit, node))
+            return line;
+        found = found ? found : line;
+    }
+    return found ? found : namesake;
+}
+
+const struct line_config *lines_heir(const struct drive_config *drive, const struct config *config)
 {
     char port[STATE_PORT_SIZE];
-    state_port_of(line, port);
-    const struct line_config *heir = lines_find(config, line->name, port);
-    return heir && heir->protocol->form == line->protocol->form ? heir : NULL;
+    state_port_of(drive->line, port);
+    const struct line_config *heir =
+        lines_find(config, drive->line->name, port, drive->unit, drive->node);
+    return heir && heir->protocol->form == drive->line->protocol->form ? heir : NULL;
 }
 
 void lines_change(struct lines *lines, const struct config *config, struct lines *ending)

@@ -24,13 +24,14 @@ struct drive *lines_next_drive(const struct lines *lines, const struct drive *pr
 /* The line of `config` as which an open line could carry on, or NULL. */
 const struct line_config *lines_successor(const struct line *line, const struct config *config);
 /*
- * The same port under a new name is the same line, and so is the same name on a new port. `port` is
- * as state_port_of() gives it. NULL if `config` has neither.
+ * The same port under a new name is the same line, and so is the same name on a new port. Of
+ * several lines to one host, that which leads to the drive counts. `port` is as state_port_of()
+ * gives it. NULL if `config` has neither.
  */
 const struct line_config *lines_find(const struct config *config, const char *name,
-                                     const char *port);
-/* That line of `config` for one that must close, if it takes the same messages; or NULL. */
-const struct line_config *lines_heir(const struct line_config *line, const struct config *config);
+                                     const char *port, uint8_t unit, uint8_t node);
+/* That line for a drive of the former configuration, if it takes the same messages; or NULL. */
+const struct line_config *lines_heir(const struct drive_config *drive, const struct config *config);
 
 /*
  * A change of configuration has three steps, so that a port is closed before it is opened again.

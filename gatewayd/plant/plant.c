@@ -117,10 +117,10 @@ void plant_configure(struct plant *plant, const struct config *config)
     struct state_records *records = failsafe_set_records(failsafes);
     struct lines ending = {0};
     duties_end(&plant->duties, config);
+    struct client_states *states = client_states_collect(&plant->lines, config);
     lines_change(&plant->lines, config, &ending);
     struct kept_stops *stops = kept_stops_collect(&ending, config);
     struct held_values *held = held_values_collect(&ending);
-    struct client_states *states = client_states_collect(&ending, config);
     lines_close(&ending);
     lines_open(&plant->lines, &plant->site);
     held_values_restore(held, &plant->lines);

@@ -19,7 +19,8 @@ static void keep_record(const struct state_record *record, bool trips, struct fa
 static void restore(const struct lines *lines, const struct state_record *record, bool trips,
                     struct failsafe_set *keeper)
 {
-    const struct line_config *line = lines_find(lines->config, record->line, record->port);
+    const struct line_config *line =
+        lines_find(lines->config, record->line, record->port, record->unit, record->node);
     struct drive *drive = has_address(line, record->unit)
                               ? lines_drive(lines, line, record->unit, record->node)
                               : NULL;
@@ -67,7 +68,7 @@ static bool stays_owed(const struct drive *drive, const struct config *config)
     char port[STATE_PORT_SIZE];
     state_port_of(setup->line, port);
     const struct line_config *line = lines_successor(drive_line(drive), config);
-    line = line ? line : lines_find(config, setup->line->name, port);
+    line = line ? line : lines_find(config, setup->line->name, port, setup->unit, setup->node);
     if (!has_address(line, setup->unit))
         return false;
     struct drive_config next = config_drive_at(config, line, setup->unit, setup->node);

@@ -268,8 +268,12 @@ struct message selection_read_index(const struct dialect *dialect, unsigned sele
 struct message selection_read_stored(const struct profile *profile, const struct selection *wanted,
                                      unsigned selector)
 {
-    return pdu_message(
-        location_read((struct location){TABLE_HOLDING, run_around(profile, wanted, &selector)}));
+    unsigned first = selector;
+    struct span run = run_around(profile, wanted, &first);
+    uint16_t skipped = (uint16_t)(selector - first);
+    struct span rest = {(uint16_t)(run.address + skipped),
+                        (uint16_t)MIN((unsigned)(run.count - skipped), profile->link.max_read)};
+    return pdu_message(location_read((struct location){TABLE_HOLDING, rest}));
 }
 
 /* Where a selector is in the drive, whatever its number in the profile; or NO_ADDRESS. */
@@ -334,7 +338,9 @@ void selection_convert(struct selection *selection, const struct dialect *from,
             is_known || former.values[old] ? selector_at(to, place_of(from, old)) : SELECTORS;
         if (selector == SELECTORS)
             continue;
-        selection->values[selector] = former.values[old];
-        selection->known |= (uint64_t)is_known << selector;
+        if (is_known)
+            selection_set(selection, selector, former.values[old]);
+        else
+            selection->values[selector] = former.values[old];
     }
 }

@@ -16,6 +16,8 @@ enum {
     SELECTORS = SELECTOR_GROUPS + SELECTOR_REGISTERS_MAX,
 };
 
+#define SELECTORS_ALL ((UINT64_C(1) << SELECTORS) - 1)
+
 struct selection {
     uint64_t known;             /* a bit for each selector */
     uint16_t values[SELECTORS]; /* from SELECTOR_PASSWORD on, as on the wire */

@@ -37,6 +37,23 @@ static void on_passed(void *context, const struct transfer_result *result)
     task_reply(task, reply);
 }
 
+static bool stops(struct drive *drive, const struct message *request)
+{
+    return dialect_command(drive_dialect(drive), request, *drive_word(drive), -1).meaning ==
+           MEANS_STOP;
+}
+
+/* A broadcast is shifted as for one brand, which may move it off another brand's control word. */
+static bool would_lose_stop(struct drive *drive, const struct message *asked,
+                            const struct message *shifted)
+{
+    for (struct drive *each = NULL;
+         drive_station(drive)->broadcast && (each = drive_next_reached(drive, each));)
+        if (stops(each, asked) && !(shifted && stops(each, shifted)))
+            return true;
+    return false;
+}
+
 static void pass_through(struct task *task)
 {
     const struct message *asked = &task_order(task)->request;
@@ -47,7 +64,10 @@ static void pass_through(struct task *task)
         return;
     uint16_t cause =
         datasets_apply_to_pdu(task_dialect(task), dataset_rules_of(task), &request.pdu);
-    if (cause != CAUSE_NONE) {
+    bool is_changed = cause != CAUSE_NONE || !message_equal(&request, asked);
+    if (is_changed && would_lose_stop(task_drive(task), asked, cause ? NULL : &request)) {
+        request = *asked;
+    } else if (cause != CAUSE_NONE) {
         parameter_request_refuse(task, cause);
         return;
     }

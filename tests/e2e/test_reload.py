@@ -118,6 +118,35 @@ def test_a_reply_from_before_the_port_was_reopened_is_given_to_nobody(
     assert plant.modbus().read(1, 20) == [1020]
 
 
+def behind_one_host(*lines):
+    """Units 1 and 2, each on the line of that name."""
+    text = modbus_in()
+    for name in sorted(set(lines)):
+        text += section("line", name, timeout="10s", max_wait="60s") + "{line_keys}\n"
+    for unit, name in enumerate(lines, 1):
+        text += section("drive", f"m{unit}", line=name, unit=unit, profile="vacon100")
+        text += section("route", f"m{unit}", listen="modbus", unit=unit, drive=f"m{unit}",
+                        watchdog="1s")
+    return text
+
+
+@pytest.mark.parametrize("before, after", [("ab", "ba"), ("ab", "cd"), ("aa", "ab"), ("ab", "aa")],
+                         ids=["swapped", "renamed", "split", "merged"])
+def test_trips_and_choices_follow_a_drive_among_lines_to_one_host(
+    gateway, tcp_drive, before, after
+):
+    id_map = 10500
+    plant = gateway(behind_one_host(*before), tcp_drive(Motors()))
+    tool, panel = plant.modbus(), plant.modbus(source="127.0.0.2")
+    tool.write(2, id_map, 101)
+    panel.write(2, id_map, 102)
+    assert tool.ask(2, RUN) == RUN
+    wait_until(lambda: "tripped" in plant.failsafe_states(), "the trip")
+    plant.reload(behind_one_host(*after))
+    assert tool.ask(2, RUN) == bytes([0x86, 4])
+    assert tool.read(2, id_map) == [101] and panel.read(2, id_map) == [102]
+
+
 def test_the_page_and_a_listener_change_ports(gateway, serial_drive):
     text = section("gateway", http="127.0.0.1:{http_port}") + PLAIN
     plant = gateway(text, serial_drive())

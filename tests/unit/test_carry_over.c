@@ -113,6 +113,37 @@ TEST(a_choice_is_not_written_to_a_drive_of_another_brand)
     rig_free(rig);
 }
 
+TEST(a_kept_stop_is_dropped_if_the_new_profile_takes_it_for_a_run)
+{
+    struct rig *rig = rig_new(with_profile("[profile]\nextends = agile\n", ""), "1=agile");
+    rig_set_plugged(rig, false);
+    assert_pdu(rig_ask(rig, &(struct asker){"native"}, 1, STOP), "86 0A");
+    assert_true(rig_reload(rig, with_profile("[profile]\nextends = agile-contacts\n", "")));
+    rig_set_plugged(rig, true);
+    rig_run(rig, SEC(2));
+    assert_int_equal(rig->frame_count, 0);
+    rig_free(rig);
+}
+
+TEST(a_stored_selector_is_read_within_the_profiles_max_read)
+{
+    const char *text = with_profile("[profile]\nextends = generic\n[link]\nmax_read = 12\n"
+                                    "[selector map]\naddress = 10500-10529\nselects = 10600-10629\n"
+                                    "map = yes\nstored = yes\n",
+                                    "");
+    struct rig *rig = rig_new(text, "1=vacon100");
+    struct asker plc = {"native"};
+    for (uint16_t cell = 0; cell < 14; cell++)
+        rig_ask(rig, &plc, 1, write_of(10500 + cell, 102));
+    rig_run(rig, SEC(2));
+    rig->frame_count = 0;
+    rig_ask(rig, &plc, 1, read_of(10600, 14));
+    assert_int_equal(rig->frame_count, 3);
+    assert_pdu(rig->frames[0].request, "03 2904 000C");
+    assert_pdu(rig->frames[1].request, "03 2910 0002");
+    rig_free(rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -123,6 +154,8 @@ int main(void)
         cmocka_unit_test(another_control_word_keeps_each_clients_choice),
         cmocka_unit_test(a_choice_follows_its_register_when_a_profile_drops_another_selector),
         cmocka_unit_test(a_choice_is_not_written_to_a_drive_of_another_brand),
+        cmocka_unit_test(a_kept_stop_is_dropped_if_the_new_profile_takes_it_for_a_run),
+        cmocka_unit_test(a_stored_selector_is_read_within_the_profiles_max_read),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

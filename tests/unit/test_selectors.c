@@ -138,6 +138,18 @@ TEST(an_index_is_not_set_again_while_the_drive_is_heard_every_second)
     rig_free(rig);
 }
 
+TEST(a_drive_that_takes_over_a_second_to_answer_has_not_been_away)
+{
+    struct rig *rig = hall_new((struct hall){1, .line = "timeout = 2s\nmax_wait = 10s\n"});
+    struct asker tool = {"plc"};
+    rig->bus.think = MSEC(1200);
+    rig_ask(rig, &tool, 1, write_of(READ_INDEX, 3));
+    for (int reads = 0; reads < 3; reads++)
+        assert_index(rig, &tool, 1, 3);
+    assert_int_equal(times_sent(rig, write_of(READ_INDEX, 3)), 1);
+    rig_free(rig);
+}
+
 TEST(a_map_in_flash_is_written_again_only_if_the_drive_has_another)
 {
     struct rig *rig = rig_new(PLANT(""), RIG_FOUR_MODELS);
@@ -427,6 +439,36 @@ TEST(the_values_behind_a_vacons_id_map_are_never_cached)
     rig_free(rig);
 }
 
+TEST(rules_on_datasets_move_no_broadcast_off_another_brands_control_word)
+{
+    const char *const plants[] = {PLANT("writes = ram\n"), PLANT("dataset_offset = 1\n")};
+    for (size_t i = 0; i < COUNT_OF(plants); i++) {
+        struct mistakes mistakes = {0};
+        config_release(rig_try_config(plants[i], &mistakes));
+        size_t warnings = 0;
+        for (size_t at = 0; at < mistakes.count; at++)
+            warnings += strstr(mistakes.items[at].text, "also shifts the broadcasts") != NULL;
+        assert_int_equal(warnings, 1);
+        mistakes_clear(&mistakes);
+
+        struct rig *rig = rig_new(plants[i], RIG_FOUR_MODELS);
+        struct asker plc = {"native"};
+        rig_ask(rig, &plc, VACON, write_of(2000, 0x0301));
+        rig_ask(rig, &plc, VONSCH, write_of(0xE006, 0x0406));
+        rig_ask(rig, &plc, VONSCH, write_of(0xE006, 0x047F));
+        assert_true(is_running(rig, VACON) && is_running(rig, VONSCH));
+        rig_ask(rig, &plc, 0, write_of(2000, 0x0300));
+        rig_ask(rig, &plc, 0, pdu_of("10 E006 0001 02 0476"));
+        rig_run(rig, SEC(1));
+        assert_false(is_running(rig, VACON) || is_running(rig, VONSCH));
+
+        rig->frame_count = 0;
+        rig_ask(rig, &plc, 0, write_of(372, 1000));
+        assert_pdu(rig->frames[0].request, i ? "06 1174 03E8" : "06 5174 03E8");
+        rig_free(rig);
+    }
+}
+
 TEST(dataset_offset_shifts_both_the_read_and_the_write_of_function_23)
 {
     struct rig *rig = rig_new(PLANT("dataset_offset = 2\n"), RIG_FOUR_MODELS);
@@ -445,6 +487,7 @@ int main(void)
         cmocka_unit_test(a_selector_that_needs_a_retry_has_those_before_it_set_again),
         cmocka_unit_test(an_index_is_set_again_after_a_power_cut_in_which_nobody_asked_the_drive),
         cmocka_unit_test(an_index_is_not_set_again_while_the_drive_is_heard_every_second),
+        cmocka_unit_test(a_drive_that_takes_over_a_second_to_answer_has_not_been_away),
         cmocka_unit_test(a_map_in_flash_is_written_again_only_if_the_drive_has_another),
         cmocka_unit_test(a_selector_takes_no_mask_write),
         cmocka_unit_test(
@@ -467,6 +510,7 @@ int main(void)
         cmocka_unit_test(
             a_client_with_priority_does_not_take_the_channel_in_the_middle_of_an_access),
         cmocka_unit_test(the_values_behind_a_vacons_id_map_are_never_cached),
+        cmocka_unit_test(rules_on_datasets_move_no_broadcast_off_another_brands_control_word),
         cmocka_unit_test(dataset_offset_shifts_both_the_read_and_the_write_of_function_23),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
