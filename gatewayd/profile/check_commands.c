@@ -203,23 +203,35 @@ static void check_reset(const struct trial *trial)
                "certain");
 }
 
-/* A stop goes on to take back the runs that triggers hold. */
+/* A stop goes on to take back the runs that triggers hold. Any of these writes may be left out, so
+ * whatever one changes in the word is in doubt for the rest. Returns the address of the first that
+ * would count as a run, or NO_ADDRESS. */
+static int32_t freeing_that_runs(const struct trial *trial, enum action stop)
+{
+    const struct control_word *control = trial->control;
+    const struct triggers *guarded = &trial->draft->profile.guarded;
+    struct word word = play(trial, &control->commands[stop], ACTION_RUN, 0).word;
+    word.doubtful |= control->keep | control->reverse | control->reset;
+    struct sequence freeing = {.count = 1};
+    for (uint16_t held = guarded->held, bit; (bit = command_freeing(guarded, held, freeing.writes));
+         held &= (uint16_t)~bit) {
+        struct effect effect = play_on(trial, &freeing, word, 0);
+        if (effect.any_run)
+            return freeing.writes[0].address;
+        word.doubtful |= effect.word.doubtful | (effect.word.bits ^ word.bits);
+    }
+    return NO_ADDRESS;
+}
+
 static void check_freeing(const struct trial *trial)
 {
-    const struct triggers *guarded = &trial->draft->profile.guarded;
-    struct sequence freeing = {.count = 1};
-    bool runs = false;
-    for (uint16_t held = guarded->held, bit;
-         !runs && (bit = command_freeing(guarded, held, freeing.writes)); held &= (uint16_t)~bit)
-        for (enum action action = ACTION_STOP; action < ACTIONS; action++)
-            runs |= play_on(trial, &freeing,
-                            play(trial, &trial->control->commands[action], ACTION_RUN, 0).word, 0)
-                        .any_run;
-    if (runs)
+    int32_t address = NO_ADDRESS;
+    for (enum action stop = ACTION_STOP; address == NO_ADDRESS && stop < ACTIONS; stop++)
+        address = freeing_that_runs(trial, stop);
+    if (address != NO_ADDRESS)
         keys_refuse(trial->draft->mistakes,
                     draft_section(trial->draft, "control", trial->control->name), NULL,
-                    "the off of a [trigger] would count as a run at address %d",
-                    freeing.writes[0].address);
+                    "the off of a [trigger] would count as a run at address %d", address);
 }
 
 static void check_store(const struct trial *trial, const char *key, const struct sequence *store)

@@ -61,6 +61,21 @@ static const struct {
      ":30: up to 16 addresses may have off"},
     {SOUND "[trigger t]\naddress = 100\nruns = 2\noff = 1\n",
      ":20: the off of a [trigger] would count as a run"},
+    /* The off at 5 leaves the word in doubt, so the one at 6 may resume a run. */
+    {SOUND "[trigger t]\naddress = 5-6\nruns = 2\nresumes = 0/4\noff = 0\n"
+           "[trigger m]\naddress = 5\nmirrors = bit 0\ncertain = no\n",
+     ":20: the off of a [trigger] would count as a run at address 6"},
+    /* The off at 6 would end that doubt, but is sent only if 6 holds a run. */
+    {SOUND "[trigger t]\naddress = 5-6\nruns = 2\noff = 0\n"
+           "[trigger u]\naddress = 7\nruns = 2\nresumes = 0/4\noff = 0\n"
+           "[trigger m]\naddress = 5\nmirrors = bit 0\ncertain = no\n"
+           "[trigger n]\naddress = 6\nmirrors = bit 0\n",
+     ":20: the off of a [trigger] would count as a run at address 7"},
+    /* The off at 5 completes a run if the stop has kept bit 1. */
+    {HEAD "[control c]\n" THREE_FLAGS "runs = 5/5, 3/3\nrun = 5\nstop = 0\nkeep = 2\n"
+          "[trigger t]\naddress = 5\nruns = 2\noff = 1\n"
+          "[trigger m]\naddress = 5\nmirrors = bit 0\n",
+     ":20: the off of a [trigger] would count as a run at address 5"},
     {SOUND "[link]\nstore = register 100 = 1\n",
      ":28: store writes parameter 1, so that needs purp"},
     {SOUND "[trigger t]\naddress = 5\nruns = 1\n[link]\nstore = register 5 = 1\n",
