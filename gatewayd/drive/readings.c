@@ -147,7 +147,7 @@ enum action readings_action(const struct readings *readings, const struct word *
         word = known->bits;
     if (control_meaning(control, word) == MEANS_RUN)
         return ACTION_RUN;
-    word &= (uint16_t) ~(control->keep | control->reverse | control->reset);
+    word &= (uint16_t)~control_extras(control);
     for (enum action action = ACTION_COAST; action < ACTIONS; action++)
         if (word == control->words[action] && !control->lacks[action])
             return action;

@@ -105,7 +105,7 @@ static bool is_part_of(const struct dialect *dialect, const struct message *mess
                        struct command command, const struct sequence *sequence)
 {
     const struct control_word *control = dialect->control;
-    uint16_t word = command.word & (uint16_t) ~(control->keep | control->reverse | control->reset);
+    uint16_t word = command.word & (uint16_t)~control_extras(control);
     for (size_t i = 0; i < sequence->count; i++) {
         struct sequence_write write = sequence->writes[i];
         struct message its = dialect_sequence_write(dialect, write, 0);

@@ -70,7 +70,7 @@ static void check_writes(const struct trial *trial, const char *key,
 {
     const struct profile *profile = &trial->draft->profile;
     const struct control_word *control = trial->control;
-    uint16_t extras = control->keep | control->reverse | control->reset;
+    uint16_t extras = control_extras(control);
     bool plain = true;
     for (size_t i = 0; i < sequence->count; i++)
         plain &= sequence->writes[i].target == TO_WORD;
@@ -92,7 +92,7 @@ static void check_meaning(const struct trial *trial, const char *key,
                           const struct sequence *sequence, enum meaning due)
 {
     const struct control_word *control = trial->control;
-    unsigned extras = control->keep | control->reverse | control->reset;
+    unsigned extras = control_extras(control);
     bool runs = false;
     bool fits = true;
     for (unsigned bits = extras;; bits = (bits - 1) & extras) {
@@ -211,7 +211,7 @@ static int32_t freeing_that_runs(const struct trial *trial, enum action stop)
     const struct control_word *control = trial->control;
     const struct triggers *guarded = &trial->draft->profile.guarded;
     struct word word = play(trial, &control->commands[stop], ACTION_RUN, 0).word;
-    word.doubtful |= control->keep | control->reverse | control->reset;
+    word.doubtful |= control_extras(control);
     struct sequence freeing = {.count = 1};
     for (uint16_t held = guarded->held, bit; (bit = command_freeing(guarded, held, freeing.writes));
          held &= (uint16_t)~bit) {
@@ -246,7 +246,7 @@ void draft_check_commands(struct draft *draft, const struct control_word *contro
 {
     const struct trial trial = {draft, control};
     bool on_coil = draft->profile.signals[SIGNAL_CONTROL].parameter->table == TABLE_COIL;
-    if (on_coil && (control->valid | control->keep | control->reverse | control->reset)) {
+    if (on_coil && (control->valid | control_extras(control))) {
         keys_refuse(draft->mistakes, draft_section(draft, "control", control->name), NULL,
                     "the control word is a coil, so it has no bits for valid, keep, reverse or "
                     "reset; see reverse_command and reset_command");

@@ -20,6 +20,11 @@ enum meaning control_meaning(const struct control_word *control, uint16_t word)
                                                                             : MEANS_NOTHING;
 }
 
+uint16_t control_extras(const struct control_word *control)
+{
+    return control->keep | control->reverse | control->reset;
+}
+
 usec_t sequence_duration(const struct sequence *sequence)
 {
     usec_t sum = 0;

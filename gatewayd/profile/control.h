@@ -112,6 +112,8 @@ enum meaning {
 
 bool pattern_matches(const struct pattern *pattern, uint16_t word);
 enum meaning control_meaning(const struct control_word *control, uint16_t word);
+/* The bits that a master adds to a command's word without making it another command. */
+uint16_t control_extras(const struct control_word *control);
 
 /* The sum of its waits. */
 usec_t sequence_duration(const struct sequence *sequence);

@@ -15,15 +15,9 @@ struct machine machine_new(const struct profile *profile, const struct control_w
                             .prepared = control && !needs_preparing(control)};
 }
 
-/* The bits that a master adds to a command's word without making it another command. */
-static uint16_t loose_bits(const struct control_word *control)
-{
-    return control->keep | control->reverse | control->reset;
-}
-
 static int distance(const struct control_word *control, uint16_t word, uint16_t other)
 {
-    return __builtin_popcount((unsigned)(word ^ other) & ~(unsigned)loose_bits(control));
+    return __builtin_popcount((unsigned)(word ^ other) & ~(unsigned)control_extras(control));
 }
 
 static const struct sequence_write *last_word(const struct sequence *list)
@@ -61,9 +55,9 @@ static enum drive_mode mode_of_word(const struct control_word *control, uint16_t
 {
     struct sequence_write write = {.target = TO_WORD, .value = word};
     const struct sequence_write *ramp = last_word(&control->commands[ACTION_STOP]);
-    if (!ramp || list_has(&control->prepare, write, loose_bits(control)) ||
-        list_has(&control->commands[ACTION_RUN], write, loose_bits(control)) ||
-        list_has(&control->commands[ACTION_STOP], write, loose_bits(control)))
+    if (!ramp || list_has(&control->prepare, write, control_extras(control)) ||
+        list_has(&control->commands[ACTION_RUN], write, control_extras(control)) ||
+        list_has(&control->commands[ACTION_STOP], write, control_extras(control)))
         return MODE_STOP;
     enum drive_mode mode = MODE_STOP;
     int least = distance(control, word, ramp->value);
@@ -100,7 +94,7 @@ static bool only_in_reverse(const struct control_word *control, struct sequence_
 static void follow_lists(struct machine *machine, struct model *model, struct sequence_write write)
 {
     const struct control_word *control = machine->control;
-    uint16_t loose = loose_bits(control);
+    uint16_t loose = control_extras(control);
     usec_t now = model->motor.at;
     if (!control->lacks[ACTION_COAST] &&
         list_follow(&machine->coast, &control->commands[ACTION_COAST], write, loose, now) &&
